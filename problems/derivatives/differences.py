@@ -42,6 +42,7 @@ class StepTuning:
     settled: float = 1e-9  # the accuracy asked of a column, well below the default tol
     nearly_settled: float = 1e-3  # below this, an error that rises again is rounding
     drowned: float = 1e-7  # the share of rounding in an entry that calls for longer steps
+    hidden: float = 1e-5  # the same for an entry of 0, as a share of its whole row
     longer_steps: tuple[float, ...] = (100.0, 1.0, 1e-2)  # in units of the variable's size
 
 
@@ -110,8 +111,8 @@ class Differences:
         """A second-order Jacobian, and the steps at which its columns stop changing."""
         with np.errstate(all="ignore"):
             at = _Quotients(self, function, x, value)
-            J, h = _settled(at, *_first_estimate(at))
-            return self.stencil.matrix(_with_drowned_entries_mended(at, J, h)), h
+            J, h = _with_drowned_entries_mended(at, *_settled(at, *_first_estimate(at)))
+            return self.stencil.matrix(J), h
 
 
 class _Quotients:
@@ -217,21 +218,23 @@ def _first_estimate(at: _Quotients) -> tuple[Vector, Vector]:
 
 def _settled(at: _Quotients, J: Vector, first: Vector) -> tuple[Vector, Vector]:
     """Cut each step until its column stops changing. Return the best quotients and their steps."""
-    h, coarse = first, J
+    h, coarse, of_column = first, J, at.stencil.of_column
     best, least = first, np.full(first.size, np.inf)
     unsettled = np.ones(first.size, dtype=bool)
-    for _ in range(TUNING.most_cuts):
-        shorter = np.where(unsettled, h / TUNING.cut, h)
-        fine = at.second_order(shorter)
+    for cuts in range(TUNING.most_cuts):
+        fine = at.second_order(unsettled * h / TUNING.cut)
+        fine = np.where(of_column(unsettled), fine, coarse) if cuts else fine
         error = _column_errors(at, coarse, fine, h)
         better = unsettled & (error < least)
-        best, least = np.where(better, h, best), np.where(better, error, least)
+        if cuts:
+            best, J = np.where(better, h, best), np.where(of_column(better), coarse, J)
+        least = np.where(better, error, least)
         # A small error that has stopped falling is rounding, which shorter steps make worse.
         unsettled &= (error != 0) & (better | (least > TUNING.nearly_settled))
         if not unsettled.any():
             break
-        h, coarse = np.where(unsettled, shorter, h), fine
-    return (J if (best == first).all() else at.second_order(best)), best
+        h, coarse = np.where(unsettled, h / TUNING.cut, h), fine
+    return J, best
 
 
 def _column_errors(at: _Quotients, coarse: Vector, fine: Vector, h: Vector) -> Vector:
@@ -247,22 +250,28 @@ def _column_errors(at: _Quotients, coarse: Vector, fine: Vector, h: Vector) -> V
     return np.where(change <= noise + TUNING.settled * size, 0, change / size)
 
 
-def _with_drowned_entries_mended(at: _Quotients, J: Vector, h: Vector) -> Vector:
-    """J, with long steps for a small term beside a large one, as x₁ is in 10⁷ + x₁.
+def _with_drowned_entries_mended(at: _Quotients, J: Vector, h: Vector) -> tuple[Vector, Vector]:
+    """J and h, with long steps for a small term beside a large one, as x₁ is in 10⁷ + x₁.
 
-    A long step is believed only if it agrees with the short one, and with half of itself.
+    A long step is believed only if it agrees with the short one, and with half of itself. It
+    replaces h if the whole column agrees, since second differences drown far sooner.
     """
-    stencil = at.stencil
+    stencil, steps = at.stencil, h
     error = at.noise(J, h)
+    # An entry may have drowned altogether, so a 0 is taken to be as large as others in its row.
+    typical = stencil.of_row(TUNING.hidden * stencil.times(np.abs(J), np.ones(h.size)))
     for length in TUNING.longer_steps:
-        drowned = (J != 0) & (error > TUNING.drowned * np.abs(J))
-        drowned &= stencil.of_column(length * at.size > TUNING.cut * h)
+        drowned = error > np.where(J == 0, typical, TUNING.drowned * np.abs(J))
         if not drowned.any():
             break
+        drowned &= stencil.of_column(length * at.size > TUNING.cut * h) & (typical > 0)
         long = np.where(stencil.column_sums(drowned) > 0, length * at.size, 0.0)
         long = np.minimum(long, np.maximum(at.ub - at.x, at.x - at.lb) / 2)
+        if not long.any():
+            break
         far, half = at.second_order(long), at.second_order(long / 2)
         new_error = np.abs(far - half) + at.noise(J, long)
-        better = drowned & (np.abs(far - J) <= error) & (new_error < error)
-        J, error = np.where(better, far, J), np.where(better, new_error, error)
-    return J
+        agrees = (np.abs(far - J) <= error) & (new_error <= error)
+        steps = np.where(stencil.column_sums(~agrees) == 0, np.maximum(steps, long), steps)
+        J, error = np.where(drowned & agrees, far, J), np.where(drowned & agrees, new_error, error)
+    return J, steps

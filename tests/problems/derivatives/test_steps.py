@@ -45,6 +45,18 @@ def test_a_row_without_jac_may_mix_sizes(unit, weight):
     assert result.x == pytest.approx(linear.x, rel=1e-5)
 
 
+def test_a_variable_at_zero_is_felt_in_a_row_of_large_terms():
+    row = NonlinearConstraint(lambda x: x[0] + 3 * x[1], -np.inf, 1)
+    x = np.array([1e12, 0])
+    assert Problem(lambda x: x, x, constraints=row).rows.jac(x)[0] == pytest.approx([1, 3], 1e-3)
+
+
+def test_a_linear_row_without_jac_gains_no_curvature_from_rounding():
+    row = NonlinearConstraint(lambda x: x @ [0.7, 1.3], -np.inf, 1)
+    x = np.array([8e8 / 3, 0])
+    assert abs(Problem(lambda x: x, x, constraints=row).rows.hess(x, np.ones(1))).max() < 1e-10
+
+
 def test_entropy_takes_as_few_steps_as_with_its_jacobian():
     rows = LinearConstraint([np.ones(100), np.arange(1, 101)], [1, 4.5], [1, 4.5])
     exact, differenced = (
