@@ -50,6 +50,11 @@ class Units:
         scales = np.exp2(np.rint(_fitted_logarithms(wishes, n + m + 1)))
         return cls(scales[:n], scales[n:-1], float(scales[-1]))
 
+    def spread(self) -> float:
+        """The largest factor by which these units differ from the problem's own."""
+        scales = np.concatenate([self.variables, self.rows, self.variables / self.force])
+        return float(max(scales.max(), 1 / scales.min()))
+
     def restate(self, problem: Problem, x: Vector) -> Problem:
         """The problem in these units, with x as its start."""
         D, weights = self.variables, self.variables / self.force

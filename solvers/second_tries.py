@@ -1,4 +1,4 @@
-"""What is tried when a method ends at a point that passes, but is in doubt."""
+"""What is tried when a method crawls, or ends at a point that passes but is in doubt."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -13,11 +13,26 @@ from .catalogue import Method
 from .core.certificates import MOST_ENTRIES, proof
 from .core.model import Model, Undefined
 from .diagnosis import starts_downhill
+from .general.restarts import any_differenced
 from .loop import Run
 from .result import Iterate, Status, Stop
 
 _MOST_DESCENTS = 10  # from one saddle point to a lower one
 _EQUILIBRATED_TOL = 1e-9  # well below what the loop asks, so that no method ends before it does
+
+
+@dataclasses.dataclass(frozen=True)
+class DetourTuning:
+    most_unknowns: int = 500  # variables and rows together; beyond, a wasted turn would be felt
+    crawl: int = 40  # factorisations
+    uneven: float = 1e4  # The methods' own scaling copes with units that are off by less.
+    turn: int = 80  # factorisations, enough for Newton and the interior-point method
+    # A failure is put down to rounding if the equilibrated residual is this small,
+    last_digits: float = 1e-8
+    gain: float = 1e-4  # and the residual fell this far. Far out, any F is small beside its terms.
+
+
+TUNING = DetourTuning()
 
 
 def in_equilibrated_units(
@@ -27,32 +42,82 @@ def in_equilibrated_units(
 
     A method's own scaling does not reach its thresholds, nor the balance of F against the rows.
     """
-    on_box, own = model.on_box(), model.m
-    y = np.zeros(on_box.m)
-    y[: point.multipliers.size] = point.multipliers
-    try:
-        jacobian = on_box.lagrangian_jac(point.x, y)[0]
-    except Undefined:
+    if (units := _units_at(model, point)) is None:
         return
-    units = Units.at(on_box.problem, point.x, y, jacobian)
-    restated = model.of(units.restate(on_box.problem, point.x), _EQUILIBRATED_TOL)
-    # A proof must speak of the caller's rows, in the caller's units.
-    model.budget.proofs[restated.problem] = proof(model, MOST_ENTRIES, model.budget.time_left())
     model.budget.tightening = 1.0
     if hasattr(settings, "multipliers"):
         settings = dataclasses.replace(settings, multipliers=None)
     least, sharpest = np.inf, point
-    for iterate in method.run(restated, settings):
-        if least <= _EQUILIBRATED_TOL and not iterate.residual < least:
+    for iterate, residual in _restated(method, settings, model, units, point.x):
+        if least <= _EQUILIBRATED_TOL and not residual < least:
             if _stays_in_doubt(model, sharpest):
                 return
             least = np.inf
+        if residual < least:
+            least, sharpest = residual, iterate
+        yield iterate
+
+
+def _units_at(model: Model, point: Iterate) -> Units | None:
+    on_box = model.on_box()
+    y = np.zeros(on_box.m)
+    y[: point.multipliers.size] = point.multipliers
+    try:
+        return Units.at(on_box.problem, point.x, y, on_box.lagrangian_jac(point.x, y)[0])
+    except Undefined:
+        return None
+
+
+def _restated(
+    method: Method, settings: Any, model: Model, units: Units, x: Vector
+) -> Iterator[tuple[Iterate, float]]:
+    """Each iterate in the caller's units, and its residual in the new ones."""
+    restated = model.of(units.restate(model.on_box().problem, x), _EQUILIBRATED_TOL)
+    # A proof must speak of the caller's rows, in the caller's units.
+    model.budget.proofs[restated.problem] = proof(model, MOST_ENTRIES, model.budget.time_left())
+    for iterate in method.run(restated, settings):
         x, y = units.back(iterate.x, iterate.multipliers)
-        residual = model.problem.conditions(x).residual(y[:own])
-        in_own_units = dataclasses.replace(iterate, x=x, multipliers=y, residual=residual)
-        if iterate.residual < least:
-            least, sharpest = iterate.residual, in_own_units
-        yield in_own_units
+        residual = model.problem.conditions(x).residual(y[: model.m])
+        yield dataclasses.replace(iterate, x=x, multipliers=y, residual=residual), iterate.residual
+
+
+def _with_detour(
+    iterates: Iterator[Iterate], run: Run, method: Method, model: Model
+) -> Iterator[Iterate]:
+    """The iterates. If they crawl and the units are far from even, better ones get a turn.
+
+    Only rows call for that, since the methods' own scaling does not balance F against them.
+    """
+    due = model.linalg.count + TUNING.crawl
+    for iterate in iterates:
+        yield iterate
+        if model.linalg.count >= due:
+            if run.best.residual > run.tol and model.problem.as_rows() is not None:
+                yield from _detour(method, model, run.best)
+            yield from iterates
+
+
+def _detour(method: Method, model: Model, point: Iterate) -> Iterator[Iterate]:
+    units = _units_at(model, point)
+    if units is None or units.spread() < TUNING.uneven:
+        return
+    end, known = model.linalg.count + TUNING.turn, model.budget.last_jacobian
+    try:
+        for iterate, residual in _restated(method, method.options(), model, units, point.x):
+            model.budget.last_jacobian = known  # The verdict must not take the new one for ours.
+            yield iterate
+            if residual <= _EQUILIBRATED_TOL:  # the last digits are found in the caller's units
+                near = model.of(model.problem.with_start(iterate.x), model.tol)
+                break
+            if model.linalg.count >= end:
+                return
+        else:
+            return
+    except Stop as stop:
+        if stop.status is Status.STALLED:
+            return
+        raise
+    yield from method.run(near, method.options(iterate.multipliers[: model.m]))
 
 
 def _stays_in_doubt(model: Model, point: Iterate) -> bool:
@@ -94,7 +159,30 @@ def go_downhill(
 
 def follow_to_the_end(run: Run, method: Method, settings: Any, model: Model, max_iter: int) -> Stop:
     """Run the method. If its point then passes only by its units, run it again in better ones."""
-    stop = run.follow(method.run(model, settings), max_iter)
-    if stop.status is Status.STALLED and (point := run.hand_over()) is not None:
+    iterates = method.run(model, settings)
+    if run.name == "auto" and model.m and model.n + model.m <= TUNING.most_unknowns:
+        iterates = _with_detour(iterates, run, method, model)
+    stop = run.follow(iterates, max_iter)
+    if stop.status is not Status.STALLED:
+        return stop
+    if (point := run.hand_over()) is not None:
         return run.follow(in_equilibrated_units(method, settings, model, point), max_iter)
-    return stop
+    return (run.name == "auto" and _last_digits(model, run.best, run.tol)) or stop
+
+
+def _last_digits(model: Model, best: Iterate, tol: float) -> Stop | None:
+    """The advice for a point that fails only because the problem's units are large."""
+    problem, y = model.problem, best.multipliers[: model.m]
+    if not tol < best.residual < TUNING.gain * problem.conditions(model.start()).residual(0 * y):
+        return None
+    error = verdict(problem, best.x, 2 * best.residual, y, enough=TUNING.last_digits).relative_error
+    if not error <= TUNING.last_digits:
+        return None
+    advice = "Raise tol, or scale the problem down."
+    if any_differenced(problem.rows):
+        advice = "Give each constraint its jac, raise tol, or scale the problem down."
+    return Stop(
+        Status.STALLED,
+        "What is left is rounding error: each condition holds to 8 digits of its own terms, but "
+        f"those are large. {advice}",
+    )

@@ -12,6 +12,7 @@ from ..result import Cause
 from .convexity import program_seems_convex
 from .curved import curved_conflict
 from .rays import endless_ray
+from .runaway import endless_curve
 from .separation import conflict_with_domain
 
 _MOST_ENTRIES = 1_000_000  # the solve has failed already, so a large linear program is worth a try
@@ -30,22 +31,23 @@ def diagnose(model: Model, best: Vector, last: Vector, began: float) -> Cause | 
         or curved_conflict(model, best)
         or endless_ray(problem, best, last, model.tol)
         or _wrong_jacobian(problem)
+        or endless_curve(model, problem.x0)
     )
 
 
 def early_cause(model: Model, best: Vector, last: Vector) -> Cause | None:
     """A cause that is sure enough to end a run which has methods left to try.
 
-    That takes convexity. Without it, a solution may lie in another part of X.
+    Without convexity a solution may lie in another part of X, so rows must then fail from many
+    starts, and an objective that falls without end does not count.
     """
     problem = model.stated
-    if cause := conflict_with_domain(model, best) or curved_conflict(model, best, convex_only=True):
+    if cause := conflict_with_domain(model, best) or curved_conflict(model, best, sure_only=True):
         return cause
     has_proof = problem.M is not None and problem.rows.is_linear and problem.as_rows() is not None
-    if problem.objective is None or has_proof:
+    if problem.objective is None or has_proof or not program_seems_convex(problem, best):
         return None
-    cause = endless_ray(problem, best, last, model.tol)
-    return cause if cause and program_seems_convex(problem, best) else None
+    return endless_ray(problem, best, last, model.tol) or endless_curve(model, problem.x0)
 
 
 def _wrong_jacobian(problem: Problem) -> Cause | None:

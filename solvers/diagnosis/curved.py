@@ -1,7 +1,7 @@
 """Curved rows that cannot be met: the smallest t for which cl − t ≤ c(x) ≤ cu + t has a point.
 
 For convex rows a local minimum of t is the global one. Convexity of a function can only be sampled,
-so this is evidence and no proof.
+so this is evidence and no proof. For other rows the search is repeated from many starts.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from scipy.optimize import Bounds, minimize
 from ...problems.vectors import Vector
 from ..core.certificates import rows_in_conflict
 from ..core.model import Model
+from ..core.starts import scatter
 from ..result import Cause, Stop
 from .convexity import Violations, seems_convex
 
@@ -25,13 +26,16 @@ class ConflictTuning:
     rounds: int = 4  # each starts afresh, in units that fit the point reached
     same: float = 1e-3  # two violations within this share of each other are equal
     newton_steps: tuple[float, ...] = (1.0, 1e-1, 1e-2, 1e-3)  # must all fail to lower t
+    most_for_restarts: int = 60  # variables and rows together
+    restarts: int = 18
+    radii: tuple[float, ...] = (1, 10, 3, 100, 1, 1000)  # of the starts in turn, times 1 + |x0|
     on_bound: float = 1e-9  # the distance, as a share of x
 
 
 TUNING = ConflictTuning()
 
 
-def curved_conflict(model: Model, x: Vector, *, convex_only: bool = False) -> Cause | None:
+def curved_conflict(model: Model, x: Vector, *, sure_only: bool = False) -> Cause | None:
     """The rows that stay violated at the least violation near x; None if they can be met."""
     stated = model.stated
     problem = stated.as_rows() or stated
@@ -39,19 +43,21 @@ def curved_conflict(model: Model, x: Vector, *, convex_only: bool = False) -> Ca
         return None
     sides = Violations(problem, model.check_time)
     try:
-        if (nearest := _least_violation(sides, x, model.tol)) is None:
-            return None
-        x = nearest
-        values = sides.values(x)
-        worst = np.flatnonzero(values >= (1 - TUNING.same) * values.max())
-        if _newton_gains(sides, x, worst):
+        x, is_settled = _least_violation(sides, x, model.tol)
+        values, worst = _worst(sides, x)
+        if not is_settled or _newton_gains(sides, x, worst):
             return None
         is_convex = seems_convex(lambda point: sides.values(point)[worst], problem, x)
+        if not is_convex and problem.n + problem.rows.m <= TUNING.most_for_restarts:
+            x = _least_from_other_starts(sides, x, model.start(), model.tol)
+            values, worst = _worst(sides, x)
+        elif sure_only and not is_convex:
+            return None
     except Stop:
         raise
     except Exception:  # no solver asked for these points, so they may not fail the solve
         return None
-    if convex_only and not is_convex:
+    if values.max() <= model.tol:
         return None
 
     rows = sorted(set(sides.row[worst].tolist()))
@@ -73,18 +79,38 @@ def curved_conflict(model: Model, x: Vector, *, convex_only: bool = False) -> Ca
     return Cause("empty", message, is_proof=False)
 
 
-def _least_violation(sides: Violations, x: Vector, tol: float) -> Vector | None:
-    """A local minimiser of the largest violation; None if that is within tol, or never settles."""
+def _worst(sides: Violations, x: Vector) -> tuple[Vector, Any]:
+    """The violations, and which of them are the largest."""
+    values = sides.values(x)
+    return values, np.flatnonzero(values >= (1 - TUNING.same) * values.max())
+
+
+def _least_violation(sides: Violations, x: Vector, tol: float) -> tuple[Vector, bool]:
+    """A point with a smaller violation, and whether that has settled at a minimum above tol."""
     t = sides.values(x).max()
     for _ in range(TUNING.rounds):
         if not tol < t < np.inf:
-            return None
+            break
         trial = _one_round(sides, x, t)
         lower = sides.values(trial).max()
         if not lower < (1 - TUNING.same) * t:
-            return trial if lower <= t else x
+            return (trial if lower <= t else x), True
         x, t = trial, lower
-    return None
+    return x, False
+
+
+def _least_from_other_starts(sides: Violations, best: Vector, x0: Vector, tol: float) -> Vector:
+    """The best of the minimisers from x0 and from seeded points around it."""
+    random, least, start = np.random.default_rng(0), sides.values(best).max(), x0
+    for k in range(TUNING.restarts):
+        x = _least_violation(sides, start, tol)[0]
+        if (t := sides.values(x).max()) < (1 - TUNING.same) * least:
+            best, least = x, t
+        if least <= tol:
+            break
+        radius = TUNING.radii[k % len(TUNING.radii)] * (1 + np.abs(x0))
+        start = scatter(x0, sides.lb, sides.ub, radius, random)
+    return best
 
 
 def _one_round(sides: Violations, x: Vector, t: float) -> Vector:

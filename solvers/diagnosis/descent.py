@@ -14,6 +14,7 @@ from ...problems.undefined import or_nan
 from ...problems.vectors import Vector, in_form
 from ..core.model import Model
 from ..result import Stop
+from .sqp import as_dicts
 
 _MOST_DOUBLINGS = 40  # a fall that lasts over 10¹² times the first step has no end
 _MOST_UNKNOWNS = 200  # variables and rows together, since SLSQP is dense
@@ -35,23 +36,16 @@ def starts_downhill(model: Model, x: Vector, y: Vector, step: Vector) -> Iterato
 def _along_rows(model: Model, x: Vector) -> Vector:
     """A ray soon leaves the rows, so steps of SLSQP go on from its end."""
     rows, objective = model.rows, model.problem.objective
-    is_equal = rows.lower == rows.upper
 
     def inside(point: Vector) -> Vector:
         return np.clip(point, model.lb, model.ub)
 
-    def side(kind: str, sign: float, limit: Vector, chosen: Any) -> dict[str, Any]:
-        return {
-            "type": kind,
-            "fun": lambda point: sign * (model.c(inside(point)) - limit)[chosen],
-            "jac": lambda point: sign * in_form(model.row_jac(inside(point)), sparse=False)[chosen],
-        }
-
-    sides = [
-        ("eq", 1.0, rows.lower, is_equal),
-        ("ineq", 1.0, rows.lower, ~is_equal & (rows.lower > -np.inf)),
-        ("ineq", -1.0, rows.upper, ~is_equal & (rows.upper < np.inf)),
-    ]
+    sides = as_dicts(
+        lambda point: model.c(inside(point)),
+        lambda point: in_form(model.row_jac(inside(point)), sparse=False),
+        rows.lower,
+        rows.upper,
+    )
     size = float(np.abs(model.F(x)).max()) or 1.0  # SLSQP's tolerance is absolute
     limits: Any = model.lb, model.ub
     answer = minimize(
@@ -60,7 +54,7 @@ def _along_rows(model: Model, x: Vector) -> Vector:
         jac=lambda point: model.F(inside(point)) / size,
         method="SLSQP",
         bounds=Bounds(*limits),
-        constraints=[side(*each) for each in sides if each[-1].any()],
+        constraints=sides,
         options={"maxiter": _SQP_STEPS},
     )
     return answer.x if np.isfinite(answer.x).all() else x

@@ -39,19 +39,22 @@ def endless_ray(stated: Problem, best: Vector, last: Vector, tol: float) -> Caus
         points = (_inside(problem, x) for x in (best, last, problem.x0))
         origins = [x for x in points if _is_feasible(problem, x, tol)]
         for direction in _directions(problem, origins[0], last) if origins else ():
-            if not _pushes_without_end(problem, origins[0], direction, tol):
-                continue
-            if problem.objective is not None:
-                return endless_push(problem, direction)._replace(is_proof=False)
-            return Cause(
-                "",
-                f"F keeps pushing along {along(problem, direction)} as far out as was tried, so a "
-                "bound or a row may be missing.",
-                is_proof=False,
-            )
+            if _pushes_without_end(problem, origins[0], direction, tol):
+                return sampled_push(problem, direction)
     except Exception:  # no solver asked for these points, so they may not fail the solve
         return None
     return None
+
+
+def sampled_push(problem: Problem, direction: Vector) -> Cause:
+    """The cause for variables that were seen to run away."""
+    if problem.objective is not None:
+        return endless_push(problem, direction)._replace(is_proof=False)
+    message = (
+        f"F keeps pushing along {along(problem, direction)} as far out as was tried, so a bound or "
+        "a row may be missing."
+    )
+    return Cause("", message, is_proof=False)
 
 
 def _directions(problem: Problem, x: Vector, last: Vector) -> Iterator[Vector]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...problems.rows import Rows
 from ..core.kkt import KKT, Point
 from ..core.starts import scatter
 from ..result import Iterate
@@ -17,6 +18,9 @@ from .newton import newton
 class _RestartTuning:
     first_budget: int = 300  # factorisations for Newton from the start itself
     factorisations: int = 1200  # for all the rest: a count, not a time, so a run can be repeated
+    differenced: int = (
+        250  # in place of that if a row has no `jac`: each trial point then takes one
+    )
     unknowns: int = 3000  # divided by the problem's size, this is the number of starts
     starts: tuple[int, int] = (4, 60)
     # Two cycles of coprime lengths, so that each method meets each distance.
@@ -30,6 +34,10 @@ class _RestartTuning:
 TUNING = _RestartTuning()
 
 
+def any_differenced(rows: Rows) -> bool:
+    return any(getattr(block, "exact_jac", True) is None for block in rows.blocks)
+
+
 def restarts(kkt: KKT, point: Point) -> Iterator[Iterate]:
     """First the start itself gets a longer try, with better differences if F has no Jacobian."""
     random, model = np.random.default_rng(0), kkt.model
@@ -39,7 +47,9 @@ def restarts(kkt: KKT, point: Point) -> Iterator[Iterate]:
     if model.accurate_differences:
         yield from interior_point(kkt, point, passes=1)
     model.accurate_differences = False
-    extent, end = np.abs(point.x) + 1, model.linalg.count + TUNING.factorisations
+    is_dear = any_differenced(model.rows)
+    end = model.linalg.count + (TUNING.differenced if is_dear else TUNING.factorisations)
+    extent = np.abs(point.x) + 1
     for k in range(int(np.clip(TUNING.unknowns // kkt.size, *TUNING.starts))):
         if model.linalg.count > end:
             return

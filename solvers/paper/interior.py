@@ -1,6 +1,7 @@
 """The strictly interior start that the paper's methods need."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...problems.vectors import Vector
 from ..core.certificates import refute
 from ..core.kkt import KKT
 from ..core.model import Model
-from ..result import Status, Stop
+from ..result import Iterate, Status, Stop
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class InteriorStartTuning:
     widest_inset: float = 0.25  # of the distance between two limits, which leaves half of it
     accuracy: float = 100.0  # a projection is solved to margin / this, so it stays well inside
     most_iterations: int = 500  # of one projection; an X that is too narrow would take them all
+    nearly_met: float = 1e-4  # rows that cannot be met even this closely leave X empty
     # The path keeps the start's error in the equalities to its end, so that must be well below tol.
     equality_share: float = 0.1
     equality_error: float = 1e-9
@@ -47,6 +49,9 @@ def interior_start(model: Model) -> Vector:
     for margin in TUNING.margins:
         if (x := _project(model, x0, margin)) is not None:
             return x
+        # Each margin fails slowly on an empty X, so ask once whether any could succeed.
+        if margin == TUNING.margins[0] and not _has_point(model, x0):
+            break
     if reason := refute(KKT(model)):
         raise Stop(Status.INFEASIBLE, reason)
     raise Stop(
@@ -91,17 +96,36 @@ def _inside(model: Model, x: Vector, margin: float) -> bool:
 
 
 def _project(model: Model, x0: Vector, margin: float) -> Vector | None:
-    """The projection of x0 on X shrunk by the margin. It is itself a VI, with F(x) = x − x0."""
+    """The projection of x0 on X shrunk by the margin."""
     lb, ub = _shrunk(model.lb, model.ub, margin)
     if _inside(model, x := np.clip(x0, lb, ub), margin / 2):
         return x
-    problem = Problem.affine(sp.eye_array(model.n), -x0, x, lb=lb, ub=ub)
-    problem.rows = model.rows.with_limits(*row_limits(model, margin))
     found, tol = None, margin / TUNING.accuracy
-    for iterate in itertools.islice(model.project(problem, tol), TUNING.most_iterations):
-        model.check_time()
+    for iterate in _towards(model, x0, margin, tol):
         if _inside(model, iterate.x, margin / 2):
             found = iterate.x
             if iterate.residual <= tol:
                 break
     return found
+
+
+def _has_point(model: Model, x0: Vector) -> bool:
+    """Whether the projection of x0 on X comes near to meeting the rows."""
+    rows, near = model.rows, TUNING.nearly_met
+
+    def is_near(x: Vector) -> bool:
+        c = model.c(x)
+        return bool((np.abs(c - np.clip(c, rows.lower, rows.upper)) <= near * (1 + abs(c))).all())
+
+    steps = _towards(model, x0, 0.0, near / TUNING.accuracy)
+    return is_near(model.start()) or any(is_near(iterate.x) for iterate in steps)
+
+
+def _towards(model: Model, x0: Vector, margin: float, tol: float) -> Iterator[Iterate]:
+    """The iterates of that projection. It is itself a VI, with F(x) = x − x0."""
+    lb, ub = _shrunk(model.lb, model.ub, margin)
+    problem = Problem.affine(sp.eye_array(model.n), -x0, np.clip(x0, lb, ub), lb=lb, ub=ub)
+    problem.rows = model.rows.with_limits(*row_limits(model, margin))
+    for iterate in itertools.islice(model.project(problem, tol), TUNING.most_iterations):
+        model.check_time()
+        yield iterate

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from places import DATA, needs_data
 from rescaled import in_other_units
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, brentq
 
 from vibench.problems import Problem, load, names, read, sets
 from vibench.problems.verdict import verdict
@@ -163,6 +163,36 @@ def test_a_steep_utility_in_dollars_takes_few_steps():
     result = solve(Problem(lambda c: -weights * c**-5, [1e4] * 3, lb=1, constraints=income))
     assert result.x == pytest.approx(9e4 * weights**0.2 / (weights**0.2).sum(), rel=1e-5)
     assert result.nit < 100
+
+
+@pytest.mark.parametrize("start", [0, 1e6])
+@pytest.mark.parametrize("loss", [0, 1e-10])
+@pytest.mark.parametrize("has_jac", [False, True])
+def test_a_dispatch_in_watts_takes_few_steps(start, loss, has_jac):
+    """Each plant runs where its marginal cost a + 2bx is the price times 1 − 2·loss·x."""
+    a, b = np.array([20e-6, 25e-6, 30e-6]), np.array([2e-14, 1e-14, 5e-14])
+
+    def output(price):
+        return (price - a) / (2 * b + 2 * loss * price)
+
+    def delivered(x):
+        return x.sum() - loss * x @ x
+
+    jac = (lambda x: 1 - 2 * loss * x) if has_jac else "2-point"
+    row = NonlinearConstraint(delivered, 8e8, inf, jac=jac)
+    result = solve(Problem(lambda x: a + 2 * b * x, np.full(3, start), lb=0, constraints=row))
+    price = brentq(lambda price: delivered(output(price)) - 8e8, 3e-5, 1e-4, xtol=1e-18)
+    assert (result.x, result.doubt) == (pytest.approx(output(price), rel=1e-4), "")
+    assert result.nit < 60
+
+
+def test_a_failure_in_the_last_digits_of_large_terms_is_called_so():
+    row = NonlinearConstraint(lambda x: np.exp(x).sum(), -inf, 5)
+    result = solve(Problem(lambda x: 1e11 * (x - [4, 3, 2]), [0, 0, 0], constraints=row))
+    assert not result.success
+    assert "rounding error" in result.message
+    assert "its jac" in result.message
+    assert "signs" not in result.message
 
 
 def test_a_small_root_is_found_from_a_large_start():

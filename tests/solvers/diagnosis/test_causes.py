@@ -87,6 +87,72 @@ def test_rows_that_are_not_convex_get_no_sure_word():
     assert "by 7." in result.message
 
 
+@pytest.mark.parametrize(
+    ("rows", "amount"),
+    [
+        (NonlinearConstraint(lambda x: x @ x, 9, inf), "by 7."),
+        (NonlinearConstraint(lambda x: np.sin(3 * x).sum(), 2.5, 2.5), "by 0.5."),
+    ],
+)
+def test_rows_that_fail_from_many_starts_end_the_run_early(rows, amount):
+    result = solve(Problem(identity, [0.3, 0.3], lb=-1, ub=1, constraints=rows))
+    assert (result.diagnosis, amount in result.message) == ("empty", True)
+    assert result.nfact < 150
+
+
+def test_rows_that_are_met_beyond_a_local_minimum_of_their_violation_are_not_called_empty():
+    row = NonlinearConstraint(lambda x: x**3 - 3 * x + 3, -inf, 0)  # 1 at x = 1, and 0 at −2.1
+    problem = Problem(lambda x: x - 1, [1.0], constraints=row)
+    assert solve(problem, lambda problem, tol: problem.x0).diagnosis == ""
+    assert solve(problem).x == pytest.approx([-2.1038034])
+
+
+def test_the_search_for_an_interior_start_ends_soon_on_an_empty_set():
+    result = solve(Problem(identity, [0, 0], constraints=[disc(0), disc(3)]), "path-following")
+    assert (result.diagnosis, result.nfact < 300) == ("empty", True)
+
+
+def leftmost(row, top=inf, **keywords):
+    """Minimise −x₀ subject to row(x₀) ≤ x₁ ≤ top."""
+    rows = NonlinearConstraint(lambda x: row(x[0]) - x[1], keywords.pop("low", -inf), 0)
+    keywords.setdefault("objective", lambda x: -x[0])
+    return Problem(lambda x: [-1, 0], [0, 0], ub=[inf, top], constraints=rows, **keywords)
+
+
+@pytest.mark.parametrize("method", ["auto", "path-following"])
+@pytest.mark.parametrize("row", [np.square, lambda t: t**4, lambda t: (t - 3) ** 2 + 5])
+def test_an_objective_that_falls_along_a_curve_is_unbounded(row, method):
+    result = solve(leftmost(row), method)
+    assert (result.success, result.diagnosis) == (False, "unbounded")
+    assert "along x[0] and x[1]." in result.message
+    assert result.nfact < 150
+
+
+def test_the_curve_may_be_an_equality_and_the_objective_may_be_left_out():
+    def at_start(problem):
+        return solve(problem, lambda problem, tol: problem.x0)
+
+    assert at_start(leftmost(np.square, low=0)).diagnosis == "unbounded"
+    assert "pushing along x[0] and x[1]" in at_start(leftmost(np.square, objective=None)).message
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        leftmost(np.square, top=1e18),
+        leftmost(lambda t: 1 / (5 - t) if t < 5 else np.nan),  # x₀ only tends to 5
+        Problem(
+            lambda x: [-1, 1e-5],  # the minimiser is (5·10⁴, 2.5·10⁹)
+            [0, 0],
+            objective=lambda x: 1e-5 * x[1] - x[0],
+            constraints=NonlinearConstraint(lambda x: x[0] ** 2 - x[1], -inf, 0),
+        ),
+    ],
+)
+def test_a_long_fall_that_ends_is_not_called_unbounded(problem):
+    assert solve(problem, lambda problem, tol: problem.x0).diagnosis == ""
+
+
 PARABOLA = NonlinearConstraint(lambda x: x[0] ** 2 - x[1], -inf, 0, jac=lambda x: [2 * x[0], -1])
 WEDGE = LinearConstraint([[0.1, -0.7], [-0.3, 0.2]], ub=1)
 
@@ -131,11 +197,15 @@ def test_an_outside_solver_keeps_its_status_and_gains_the_diagnosis():
     assert (result.status, result.diagnosis) == ("stopped", "empty")
 
 
-def test_nearly_dependent_rows_may_need_large_multipliers():
-    rows = LinearConstraint([[1, 0], [1, 1e-6]], [0, 1], [0, 1])
-    result = solve(Problem.affine(np.eye(2), [0, 0], constraints=rows))
-    assert result.success
-    assert result.x == pytest.approx([0, 1e6], rel=1e-5, abs=1e-6)
+@pytest.mark.parametrize("angle", [1e-6, 1e-7, 1e-8])
+@pytest.mark.parametrize("sides", [([0, 1], [0, 1]), ([-inf, 1], [0, inf])])
+def test_nearly_dependent_rows_may_need_large_multipliers(sides, angle):
+    rows = LinearConstraint([[1, 0], [1, angle]], *sides)
+    affine = Problem.affine(np.eye(2), [0, 0], constraints=rows)
+    for problem in (affine, Problem(identity, [0, 0], constraints=rows)):
+        result = solve(problem)
+        assert (result.success, result.doubt) == (True, "")
+        assert result.x == pytest.approx([0, 1 / angle], rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize(
