@@ -5,9 +5,9 @@ import tokenize
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -33,10 +33,16 @@ def load_npz(path: Path) -> dict[str, Packed]:
     for member in archive.infolist():
         name = member.filename.removesuffix(".npy")
         add(found, name, _packed(archive, member, name, budget))
-    for name in [name.removesuffix("_indptr") for name in found if name.endswith("_indptr")]:
-        parts = {key: found.pop(f"{name}_{key}", None) for key in (*_PARTS, "format")}
-        doubt = None if parts["format"] or name in _SYMMETRIC else partial(_either_form, name)
-        add(found, name, Packed("objects", (), partial(_sparse, name, parts), doubt))
+    names = [name.removesuffix("_indptr") for name in found if name.endswith("_indptr")]
+    sparse = {
+        name: {key: found.pop(f"{name}_{key}", None) for key in (*_PARTS, "format")}
+        for name in names
+    }
+    usual = cache(partial(_usual_form, sparse))
+    for name, parts in sparse.items():
+        is_clear = parts["format"] or name in _SYMMETRIC
+        doubt = None if is_clear else partial(_either_form, name)
+        add(found, name, Packed("objects", (), partial(_sparse, name, parts, usual), doubt))
     return found
 
 
@@ -62,7 +68,19 @@ def _packed(
     return Packed(holds, shape, unpack)
 
 
-def _sparse(name: str, parts: dict[str, Packed | None]) -> Matrix:
+def _usual_form(sparse: dict[str, dict[str, Packed | None]]) -> str:
+    """CSR, unless the oblong matrices that come without a format show the writer to use CSC."""
+    by_columns = []
+    for parts in sparse.values():
+        shape, starts = parts["shape"], parts["indptr"]
+        if shape and starts and shape.shape == (2,) and not parts["format"]:
+            with suppress(ValueError):  # raised again if that matrix is used
+                rows, columns = shape.unpack().tolist()
+                by_columns += [starts.shape == (columns + 1,)] * (rows != columns)
+    return "csc" if by_columns and all(by_columns) else "csr"
+
+
+def _sparse(name: str, parts: dict[str, Packed | None], usual: Callable[[], str]) -> Matrix:
     given = {key: part.unpack() for key, part in parts.items() if part}
     if missing := [f"{name}_{key}" for key in _PARTS if key not in given]:
         raise ValueError(f"a sparse {name} also needs {' and '.join(missing)}.")
@@ -70,18 +88,21 @@ def _sparse(name: str, parts: dict[str, Packed | None]) -> Matrix:
     if shape.shape != (2,) or shape.dtype.kind not in "iu":
         raise ValueError(f"{name}_shape must be two whole numbers.")
     rows, columns = shape.tolist()
-    form = given.get("format", "csr" if starts.size == rows + 1 else "csc")
+    by_shape = usual() if rows == columns else "csr" if starts.size == rows + 1 else "csc"
+    form = given.get("format", by_shape)
     if form not in ("csr", "csc"):
         raise ValueError(f"{name}_format must be 'csr' or 'csc'.")
     return compressed_matrix(name, form, data, indices, starts, (rows, columns))
 
 
 def _either_form(name: str, A: Matrix) -> str:
-    if A.shape[0] != A.shape[1] or not (A != A.T).nnz:
+    if A.shape[0] != A.shape[1] or not (unequal := (A != A.T).tocoo()).nnz:
         return ""
+    i, j = unequal.row[0], unequal.col[0]
     return (
-        f"the parts of {name} were read as CSR. They could as well be CSC, and {name} would then "
-        f"be the transpose, which is another problem. Say which: {name}_format='csr' or 'csc'."
+        f"the parts of {name} were read as {A.format.upper()}, so {name}[{i}, {j}] = {A[i, j]:g} "
+        f"and {name}[{j}, {i}] = {A[j, i]:g}. They could as well state the transpose, which is "
+        f"another problem. Say which: {name}_format='csr' or 'csc'."
     )
 
 

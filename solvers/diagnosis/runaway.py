@@ -64,7 +64,9 @@ def endless_curve(model: Model, x: Vector) -> Cause | None:
     runs = end > TUNING.runaway * before
     if (last[1:] < TUNING.steady * last[:-1]).any() or not (end > TUNING.far * first).any():
         return None
-    return sampled_push(problem, runs.astype(float)) if runs.any() and is_endless[runs].all() else None
+    return (
+        sampled_push(problem, runs.astype(float)) if runs.any() and is_endless[runs].all() else None
+    )
 
 
 def _lowest_in_box(problem: Problem, x: Vector) -> Vector:

@@ -154,6 +154,13 @@ def test_parts_that_could_be_csr_or_csc_get_a_warning_until_the_format_is_given(
 
 
 @pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array])
+def test_square_parts_are_read_in_the_form_that_the_oblong_ones_show(tmp_path, form):
+    arrays = parts("M", form(UPPER)) | parts("G", form([[1.0, 1]])) | {"q": [-3, -2], "h": 5}
+    with pytest.warns(UserWarning, match=r"M\[0, 1\] = 1"):
+        assert_allclose(solve(read(write(tmp_path / "a.npz", arrays))).x, [1, 1])
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array])
 def test_parts_need_no_format_where_the_shape_tells_or_it_does_not_matter(tmp_path, form):
     G = np.array([[1.0, 2], [0, 3], [4, 0]])
     arrays = parts("M", form(UPPER + UPPER.T)) | parts("G", form(G)) | {"q": ONES, "h": [1, 2, 3]}
