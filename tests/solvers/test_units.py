@@ -94,6 +94,15 @@ def test_each_part_of_a_product_has_its_own_size():
     assert solve(problem).x == pytest.approx([0.8, 0.6, 0.8e-8, 0.6e-8], rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("unit", [1e-3, 1e-8])
+def test_a_point_near_the_tip_of_a_cone_in_small_units_is_no_blurred_zero(unit):
+    """In units of 1 the second cone has F = x + (1, 0), so its solution is the tip."""
+    M, q = 1e-8 * np.diag([1, 1, 1 / unit, 1 / unit]), 1e-8 * np.array([-2, -1, 1, 0])
+    problem = Problem.affine(M, q, domain=sets.Product(sets.Cone(2), sets.Cone(2)))
+    assert "units" in verdict(problem, np.array([2, 1, 0.05 * unit, 0]), 1e-6).doubt
+    assert verdict(problem, np.array([2, 1, 1e-6 * unit, 0]), 1e-6).doubt == ""
+
+
 @pytest.mark.parametrize("other", [sets.Cone(2), sets.Product(sets.Box(0), sets.Simplex(1))])
 def test_an_F_that_fades_in_a_set_is_doubted(other):
     problem = Problem(lambda x: [-np.exp(-x[0]), x[1] - 1], [2, 1], domain=other)
