@@ -73,6 +73,11 @@ def seedless_names(runs: pd.DataFrame) -> dict[str, str]:
     return {name: group if sizes[group] > 1 else name for name, group in bare.items()}
 
 
+def seeded(name: str, seeds: int) -> str:
+    """Return the title of a problem whose seeds are grouped."""
+    return f"{name} ({seeds} seeds)" if seeds > 1 else name
+
+
 def seeds_grouped(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the completed runs with one row for all seeds of a problem, for each solver.
 

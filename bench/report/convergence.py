@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from .. import style
 from ..store.histories import MEASURES
 from . import plots
-from .comparison import seedless_names
+from .comparison import seeded, seedless_names
 
 AXES = {"nfev": "evaluations of F", "nit": "iterations", "time": "seconds"}
 PANELS = 12  # on a page
@@ -79,11 +79,8 @@ def panels(
             points.setdefault(run["solver"], []).append(own)
             solved.setdefault(run["solver"], []).append(run["success"])
         if has_history:
-            seeds = part["problem"].nunique()
-            title = f"{name} ({seeds} seeds)" if seeds > 1 else str(name)
-            found[title] = {
-                solver: over_seeds(own, solved[solver]) for solver, own in points.items()
-            }
+            title = seeded(str(name), part["problem"].nunique())
+            found[title] = {s: over_seeds(own, solved[s]) for s, own in points.items()}
     return found
 
 

@@ -174,15 +174,15 @@ class _Sections:
             "figures": self.profiles(group, suffix)[0] if suffix else [],
         }
 
-    def by_problem(self, printed: PdfPages) -> dict[str, str] | None:
+    def by_problem(self, printed: PdfPages) -> dict[str, Any] | None:
         table = ByProblem(self.grouped, self.study.limit("tol"))
         if not table.rows:
             return None
         latex = table.latex(f"{self.label}-by-problem")
-        writers.write_table(table.table(), self.folder / "by-problem", latex)
-        for drawing in typesetting.table_pages(table.pages(), table.notes):
+        writers.write_table(table.starred(), self.folder / "by-problem", latex)
+        for drawing in typesetting.table_pages(table.whole, table.blocks()):
             printed.savefig(drawing)
-        return {"html": table.html(), "notes": table.notes}
+        return {"grid": table.grid(), "notes": table.whole.notes[0]}
 
     def convergence(self, printed: PdfPages) -> dict[str, Any]:
         """The first of the figures also goes on the page and into the printed report."""

@@ -120,7 +120,7 @@ def _size_ticks(axes: Axes, sizes: list[float]) -> None:
 
 def wrapped_name(name: str, width: int = _LINE) -> str:
     """Return a name that the font can draw, on lines of so many characters."""
-    return "\n".join(wrapped(style.drawable(name), width))
+    return wrapped(style.drawable(name), width)
 
 
 def legend_height(names: Sequence[str], width: float = style.COLUMN_WIDTH) -> float:

@@ -1,66 +1,48 @@
-"""The table by problem as pages of a PDF, for a reader who has no TeX."""
+"""A table as pages of a PDF, for a reader who has no TeX."""
 
 import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import style
-from .by_problem import TITLE, Subtable, name_lines, solver_lines
+from ..tables.table import Grid, Table, lines_of, paged, placed
 
 _LINE_HEIGHT, _LETTER_WIDTH = 0.14, 0.064  # inches
 
 
-def table_pages(pages: list[list[Subtable]], notes: str) -> Iterator[Figure]:
-    """Draw each page. x counts characters, and y lines downwards."""
-    for blocks in pages:
-        words, rules, y = [(0.0, 0.0, TITLE, "left", True)], [], 1.0
-        for block in blocks:
-            y = _set_block(block, y, words, rules) + 1
-        for line in textwrap.wrap(notes, 130):
-            words.append((0, y := y + 1, line, "left", False))
-        across = max(110, *(right for _, right, _ in rules))
-        with style.figure((y + 3) * _LINE_HEIGHT, across * _LETTER_WIDTH, fitted=False) as figure:
-            axes = figure.add_axes((0.03, 0, 0.94, 1), xlim=(0, across), ylim=(y + 1.5, -1.5))
+def table_pages(table: Table, grids: Sequence[Grid]) -> Iterator[Figure]:
+    """Draw the grids with the table's title and notes. x counts characters, and y lines."""
+    across = max(110, *(sum(width + 2 for width in grid.widths()) for grid in grids))
+    for page in paged(grids):
+        with style.figure(width=across * _LETTER_WIDTH, fitted=False) as figure:
+            axes, y = figure.add_axes((0.03, 0, 0.94, 1), xlim=(0, across)), 1.0
             axes.set_axis_off()
-            for x, y, text, side, bold in words:
-                font = {"size": 6.5, "weight": "bold" if bold else "normal", "parse_math": False}
-                axes.text(x, y + 0.25, style.drawable(text), ha=side, **font)
-            left, right, heights = zip(*rules, strict=True)
-            axes.hlines(heights, left, right, color="black", linewidth=0.5)
+            axes.text(0, 0, table.title, size=6.5, weight="bold")
+            for grid in page:
+                y = _draw(axes, grid, y) + 1
+            notes = textwrap.fill(" ".join(table.notes), 130)
+            axes.text(0, y, notes, size=6.5, va="top")
+            axes.set_ylim(y + notes.count("\n") + 2, -2)
+            figure.set_figheight((y + notes.count("\n") + 4) * _LINE_HEIGHT)
             yield figure
 
 
-def _set_block(block: Subtable, top: float, words: list[Any], rules: list[Any]) -> float:
-    """Add a block's words and rules, from the line `top` on. Return the line where it ends."""
-    x = 2 + max(len(line) for problem in block.rows for line in name_lines(problem))
-    head = top + 1 + max(len(solver_lines(*pair)) for pair in block.widths.items())
-    lines = np.cumsum([head + 1.4, *(len(name_lines(problem)) for problem in block.rows)])
-    words.append((0, head, "problem", "left", False))
-    for y, problem in zip(lines, block.rows, strict=False):
-        words += [
-            (bool(k), y + k, text, "left", False) for k, text in enumerate(name_lines(problem))
-        ]
-    for place, (solver, widths) in enumerate(block.widths.items()):
-        ends, middle = x + np.cumsum(widths), x + 1 + sum(widths) / 2
-        for k, text in enumerate(reversed(solver_lines(solver, widths))):
-            words.append((middle, head - 1.2 - k, text, "center", False))
-        words += [
-            (end, head, text, "right", False)
-            for end, text in zip(ends, block.heads[solver], strict=True)
-        ]
-        for y, entries in zip(lines, block.rows.values(), strict=False):
-            entry = entries[place]
-            places, side = (
-                (ends, "right") if len(entry.texts) == len(ends) else ([middle], "center")
-            )
-            words += [
-                (at, y, text, side, bold)
-                for at, text, bold in zip(places, entry.texts, entry.bold, strict=True)
-            ]
-        rules.append((x + 2, ends[-1], head - 0.6))
-        x = ends[-1]
-    rules += [(0, x, y) for y in (top, head + 0.65, lines[-1] - 0.3)]
-    return lines[-1] - 0.3
+def _draw(axes: Axes, grid: Grid, y: float) -> float:
+    """Draw the grid downwards from the line y, and return the line where it ends."""
+    edges = np.cumsum([0, *(width + 2 for width in grid.widths())])
+    for rows in (grid.head, grid.body):
+        axes.hlines(y, 0, edges[-1] - 2, color="black", linewidth=0.5)
+        for line in (line for row in rows for line in lines_of(row)):
+            y += 1
+            for k, cell in placed(line):
+                left, right = edges[k], edges[k + cell.span] - 2
+                x, side = (left, "left") if grid.sides[k] == "l" else (right, "right")
+                x, side = ((left + right) / 2, "center") if cell.span > 1 else (x, side)
+                font = {"size": 6.5, "weight": "bold" if cell.bold else "normal"}
+                axes.text(x, y, style.drawable(cell.text), ha=side, parse_math=False, **font)
+        y += 0.5
+    axes.hlines(y, 0, edges[-1] - 2, color="black", linewidth=0.5)
+    return y

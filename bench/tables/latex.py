@@ -1,23 +1,23 @@
 """A table for pdflatex that needs the booktabs package and no other.
 
-That rules out longtable and tabularx. So long cells are wrapped here, one row of the `tabular` for
-each line, and a page is a fixed number of such rows.
+That rules out longtable, which also fails in two columns, and tabularx. So a `tabular` is one
+page of a wrapped `Grid`.
 """
 
 import re
 import unicodedata
-from itertools import zip_longest
+from collections.abc import Sequence
 
-from .table import SHORT_CELL, Table, cells_of, one_line, sides_of, widths_of, wrapped
+from .table import SHORT_CELL, Grid, Row, Table, cells_of, lines_of, one_line, paged, placed
 
-# What fits the text block of the article class, 345 by 550 points.
-_FOOTNOTESIZE_LINE = 72  # characters, without the gaps between columns
-_SCRIPTSIZE_LINE = 86
-_PAGE_ROWS = 50
-_USUAL_COLUMNS = 7  # whose gaps those lines allow for
+# Characters, with the gaps between columns, that fit the 345 points of the article class.
+_FOOTNOTESIZE_LINE, _SCRIPTSIZE_LINE = 86, 100
+_COLUMN_LINE = 48  # the same in one column of two
 _HEADING_LINE = 10
-_COLUMN_LINE = 44  # characters, gaps included, in one column of a two-column article
 _WRAPPED_LINE = 25  # at most; it leaves room for the capitals and signs of an error message
+_SHRUNK = r"""\sbox0{%s}%%
+\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi
+\usebox0"""
 
 _GREEK = (
     "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu "
@@ -59,74 +59,70 @@ def to_latex(table: Table, label: str | None = None, *, spanning: bool = False) 
 
     With `spanning`, one that is too wide for a column of a two-column article is a `table*`.
     """
-    cells = [list(map(_printable, row)) for row in cells_of(table.frame)]
-    widths = widths_of(cells)
-    header = _rows(cells[0], _wrapping_width(widths))
-    if spanning and sum(widths) > _FOOTNOTESIZE_LINE:  # Headings give way before names do.
-        widths = widths_of(
-            [[max(wrapped(head, _HEADING_LINE), key=len) for head in cells[0]], *cells[1:]]
-        )
-        header = _rows(cells[0], _HEADING_LINE)
-    further_gaps = [3] * (len(widths) - _USUAL_COLUMNS) if spanning else []
-    width = _wrapping_width(widths + further_gaps)
-    pages: list[list[str]] = [[]]
-    grouped = any(not row[0] for row in cells[1:])  # A blank first cell continues a group.
-    for row in cells[1:]:
-        rows = _rows(row, width)
-        if pages[-1] and len(pages[-1]) + len(rows) > _PAGE_ROWS:
-            pages.append([])
-        if grouped and pages[-1] and row[0]:
-            rows[0] = rf"\addlinespace {rows[0]}"
-        pages[-1] += rows
-    size = (
-        r"\scriptsize" if len(header) > 1 or sum(widths) > _FOOTNOTESIZE_LINE else r"\footnotesize"
-    )
-    caption = latex_text(re.sub(r"^Table \d+: ", "", table.title))  # LaTeX numbers it.
-    anchor = latex_label(label) if label else ""
-    kind = "table*" if spanning and sum(widths) + len(widths) > _COLUMN_LINE else "table"
-    notes = " ".join(map(latex_text, table.notes))
-    lines = []
-    for continued, page in enumerate(pages):
-        lines += [
-            *([r"\clearpage"] if continued else []),  # LaTeX holds only so many waiting floats.
+    whole = grid = Grid.of([list(map(_printable, row)) for row in cells_of(table.frame)])
+    for width in (max(whole.widths()), *range(_WRAPPED_LINE, SHORT_CELL - 1, -1)):
+        if _length(grid) > _SCRIPTSIZE_LINE:  # Headings give way before names do.
+            grid = whole.wrapped(_HEADING_LINE, width)
+    size = "scriptsize" if _length(whole) > _FOOTNOTESIZE_LINE else "footnotesize"
+    return floats(table, [grid], label, size, wide=spanning and _length(whole) > _COLUMN_LINE)
+
+
+def floats(table: Table, grids: Sequence[Grid], label: str | None, size: str, *, wide: bool) -> str:
+    """Return a float for each page of the grids, with the table's title and notes.
+
+    A `wide` one is a `table*`, which shrinks to fit the page if graphicx is loaded.
+    """
+    title = latex_text(re.sub(r"^Table \d+: ", "", table.title))  # LaTeX numbers it.
+    caption = rf"\caption{{{title}}}{_label(label) if label else ''}"
+    notes, kind = " ".join(map(latex_text, table.notes)), "table*" if wide else "table"
+    footer = [rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {notes}}}"] if notes else []
+    pages = []
+    for page in paged(grids):
+        blocks = [_SHRUNK % tabular if wide else tabular for tabular in map(_tabular, page)]
+        lines = [
             rf"\begin{{{kind}}}[htbp]",
-            rf"\addtocounter{{table}}{{-1}}\caption[]{{{caption} (continued)}}"
-            if continued
-            else rf"\caption{{{caption}}}{anchor}",
-            rf"\smallskip\centering{size}\setlength{{\tabcolsep}}{{3pt}}",
-            rf"\begin{{tabular}}{{@{{}}{sides_of(cells)}@{{}}}}",
-            r"\toprule",
-            *header,
-            r"\midrule",
-            *page,
-            r"\bottomrule",
-            r"\end{tabular}",
-            *([rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {notes}}}"] if notes else []),
-            rf"\end{{{kind}}}",
+            caption,
+            rf"\smallskip\centering\{size}\setlength{{\tabcolsep}}{{3pt}}",
+            "\\par\\medskip\n".join(blocks),
         ]
-    return "\n".join(lines) + "\n"
+        pages.append("\n".join([*lines, *footer, rf"\end{{{kind}}}", ""]))
+        caption = rf"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued)}}"
+    return "\\clearpage\n".join(pages)  # LaTeX holds only so many waiting floats.
 
 
-def latex_label(name: str) -> str:
-    """Return the `\\label` of a table. A letter outside ASCII becomes its code point."""
+def _length(grid: Grid) -> int:
+    return sum(width + 2 for width in grid.widths())
+
+
+def _label(name: str) -> str:
+    """A letter outside ASCII becomes its code point."""
     spelled = "".join(c if c.isascii() else f"u{ord(c):x}" for c in name)
     return rf"\label{{tab:{re.sub(r'[^A-Za-z0-9]+', '-', spelled)}}}"
 
 
-def _wrapping_width(widths: list[int]) -> int:
-    """Return the greatest length of a cell's lines at which the columns fit the page."""
-    for limit in (max(widths), *range(_WRAPPED_LINE, SHORT_CELL, -1)):
-        # A wrapped column has more lines at full length, so it counts as a character wider.
-        if sum(min(width, limit + 1) for width in widths) <= _SCRIPTSIZE_LINE:
-            return limit
-    return SHORT_CELL
+def _tabular(grid: Grid) -> str:
+    lines = [rf"\begin{{tabular}}{{@{{}}{grid.sides}@{{}}}}", r"\toprule"]
+    for row in grid.head[:-1]:
+        rules = [rf"\cmidrule(lr){{{k + 1}-{k + c.span}}}" for k, c in placed(row) if c.text]
+        lines += [_row(row), "".join(rules)]
+    lines += [_row(grid.head[-1]), r"\midrule"]
+    grouped = any(not row[0].text for row in grid.body)  # A blank first cell continues a group.
+    for k, row in enumerate(grid.body):
+        lines.append(r"\addlinespace " * bool(grouped and k and row[0].text) + _row(row))
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
-def _rows(row: list[str], width: int) -> list[str]:
-    """Return the rows of the `tabular` that one row of the table wraps to."""
-    signed = (re.sub(r"(?<![^\s(])-(?=\d)", "−", cell) for cell in row)
-    lines = zip_longest(*(wrapped(cell, width) for cell in signed), fillvalue="")
-    return [" & ".join(map(latex_text, line)) + r" \\" for line in lines]
+def _row(row: Row) -> str:
+    lines = []
+    for line in lines_of(row):
+        texts = []
+        for cell in line:
+            text = latex_text(re.sub(r"(?<![^\s(])-(?=\d)", "−", cell.text))
+            text = rf"\textbf{{{text}}}" if cell.bold else text
+            texts.append(rf"\multicolumn{{{cell.span}}}{{c}}{{{text}}}" if cell.span > 1 else text)
+        indent = r"\enspace " if lines and texts[0] else ""  # It shows that a name goes on.
+        lines.append(indent + " & ".join(texts) + r" \\")
+    return "\n".join(lines)
 
 
 def latex_text(text: str) -> str:

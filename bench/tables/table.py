@@ -1,17 +1,17 @@
-"""A table, and its cells as the text that every format starts from."""
+"""A table, and the grid of text that every format starts from."""
 
 import re
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, zip_longest
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 SHORT_CELL = 14  # characters; a cell no longer than this never wraps, so numbers stay whole
-
-Cells = Sequence[Sequence[str]]
+_PAGE_LINES = 50  # what fits the text block of LaTeX's article class
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,90 @@ class Table:
     data: pd.DataFrame | None = None
 
 
+class Cell(NamedTuple):
+    """Text over one column or several. Once it is wrapped, it holds line breaks."""
+
+    text: str
+    span: int = 1
+    bold: bool = False
+
+
+Row = Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells under rows of headings. `sides` has `l` or `r` for each column."""
+
+    head: list[Row]
+    body: list[Row]
+    sides: str
+
+    @classmethod
+    def of(cls, cells: Sequence[Sequence[str]]) -> Self:
+        """The first row is the header. A column that holds only numbers is set to the right."""
+        number = re.compile(f"≈?{NUMBER}|inf|–|")
+        columns = zip(*cells, strict=True)
+        sides = "".join("r" if all(map(number.fullmatch, c[1:])) else "l" for c in columns)
+        head, *body = (list(map(Cell, row)) for row in cells)
+        return cls([head], [*body], sides)
+
+    def widths(self) -> list[int]:
+        """Each column's longest line. A cell over several widens the first, if it needs to."""
+        widths = [0] * len(self.sides)
+        cells = (pair for row in (*self.head, *self.body) for pair in placed(row))
+        for start, cell in sorted(cells, key=lambda pair: pair[1].span):
+            room = sum(widths[start : start + cell.span]) + cell.span - 1
+            widths[start] += max(0, max(map(len, cell.text.split("\n"))) - room)
+        return widths
+
+    def wrapped(self, head: int, body: int) -> Self:
+        """Break the headings and the cells into lines of so many characters."""
+
+        def rows(rows: list[Row], width: int) -> list[Row]:
+            return [[c._replace(text=wrapped(c.text, width)) for c in row] for row in rows]
+
+        return replace(self, head=rows(self.head, head), body=rows(self.body, body))
+
+
+def placed(row: Row) -> Iterator[tuple[int, Cell]]:
+    """Yield each cell with the index of its first column."""
+    return zip(accumulate((cell.span for cell in row), initial=0), row, strict=False)
+
+
+def lines_of(row: Row) -> list[Row]:
+    """Return a wrapped row as one row for each of its lines."""
+    lines = zip_longest(*(cell.text.split("\n") for cell in row), fillvalue="")
+    return [[c._replace(text=text) for c, text in zip(row, line, strict=True)] for line in lines]
+
+
+def paged(grids: Sequence[Grid]) -> list[list[Grid]]:
+    """Set the grids below one another. One that runs over a page repeats its headings."""
+    pages: list[list[Grid]] = [[]]
+    room = _PAGE_LINES
+    for grid in grids:
+        head = 2 + sum(len(lines_of(row)) for row in grid.head)
+        pages[-1].append(replace(grid, body=[]))
+        room -= head
+        for row in grid.body:
+            if (room := room - len(lines_of(row))) < 0:
+                pages[-1] = [part for part in pages[-1] if part.body]
+                pages.append([replace(grid, body=[])])
+                room = _PAGE_LINES - head - len(lines_of(row))
+            pages[-1][-1].body.append(row)
+    return list(filter(None, pages))
+
+
 def one_line(text: str) -> str:
     """Replace line breaks and control characters, which every format would act on."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]+", " ", text).strip()
 
 
-def wrapped(text: str, width: int) -> list[str]:
-    """Return the lines of a cell. A name has no spaces, so it also breaks after a sign."""
+def wrapped(text: str, width: int) -> str:
+    """Break text into lines. A name also breaks after a sign, and "(5 seeds)" stays whole."""
     wrapper = textwrap.TextWrapper(width)
-    wrapper.wordsep_re = re.compile(r"(\s+)|(?<=[/:_,-])(?=[^\W\d])")
-    return wrapper.wrap(one_line(text)) or [""]
+    wrapper.wordsep_re = re.compile(r"(\s+)(?![a-z]+\))|(?<=[/:_,-])(?=[^\W\d])")
+    return wrapper.fill(one_line(text))
 
 
 def cells_of(frame: pd.DataFrame) -> list[list[str]]:
@@ -51,23 +125,7 @@ def cells_of(frame: pd.DataFrame) -> list[list[str]]:
     return [[text(value) for value in row] for row in rows]
 
 
-def sides_of(cells: Cells) -> str:
-    """Return `r` for each column that holds only numbers below its header, and `l` for the rest."""
-    number = re.compile(f"≈?{NUMBER}|inf|–|")
-    columns = zip(*cells, strict=True)
-    return "".join("r" if all(map(number.fullmatch, column[1:])) else "l" for column in columns)
-
-
-def widths_of(cells: Cells) -> list[int]:
-    """Return the length of each column's longest cell."""
-    return [max(map(len, column)) for column in zip(*cells, strict=True)]
-
-
-def padded(cells: Cells, sides: str) -> list[list[str]]:
+def padded(cells: Sequence[Sequence[str]], sides: str) -> list[list[str]]:
     """Fill each cell with spaces to its column's width, aligned to the side `l` or `r`."""
-    columns = list(zip(sides, widths_of(cells), strict=True))
-    fill = {"l": str.ljust, "r": str.rjust}
-    return [
-        [fill[side](cell, width) for cell, (side, width) in zip(row, columns, strict=True)]
-        for row in cells
-    ]
+    fill, widths = {"l": str.ljust, "r": str.rjust}, Grid.of(cells).widths()
+    return [[fill[s](c, w) for c, s, w in zip(row, sides, widths, strict=True)] for row in cells]

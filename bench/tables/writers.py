@@ -16,7 +16,7 @@ import rich.table
 from rich.text import Text
 
 from .latex import to_latex
-from .table import NUMBER, SHORT_CELL, Table, cells_of, one_line, padded, sides_of, widths_of
+from .table import NUMBER, SHORT_CELL, Grid, Row, Table, cells_of, one_line, padded, placed
 
 
 def prepare_folder(folder: Path) -> None:
@@ -42,7 +42,7 @@ def show(table: Table) -> None:
     if not console.is_terminal:
         console.width = max(console.width, 140)
     header, *body = cells = cells_of(table.frame)
-    widths = widths_of(cells)
+    widths = Grid.of(cells).widths()
     roomy = sum(widths) + 2 * (len(header) - 1) <= console.width
     grid = rich.table.Table(
         box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, int(roomy), 0, 0)
@@ -51,7 +51,7 @@ def show(table: Table) -> None:
     # otherwise cut digits off.
     least = sum(min(width, SHORT_CELL) + 1 for width in widths) - 1
     console.width = max(console.width, least)
-    for name, side, width in zip(header, sides_of(cells), widths, strict=True):
+    for name, side, width in zip(header, Grid.of(cells).sides, widths, strict=True):
         justify = "right" if side == "r" else "left"
         grid.add_column(Text(name), justify=justify, overflow="fold", no_wrap=width <= SHORT_CELL)
     for row in body:
@@ -66,7 +66,7 @@ def show(table: Table) -> None:
 def to_markdown(table: Table) -> str:
     """Return a GitHub-flavoured pipe table under its title."""
     cells = cells_of(table.frame)
-    sides = sides_of(cells)
+    sides = Grid.of(cells).sides
     escaped = [list(map(markdown_text, row)) for row in cells]
     header, rule, *body = padded([escaped[0], ["---"] * len(sides), *escaped[1:]], sides)
     ends = {"l": "-", "r": ":"}
@@ -76,17 +76,21 @@ def to_markdown(table: Table) -> str:
     return "\n\n".join([title, lines, *map(markdown_text, table.notes)]) + "\n"
 
 
-def to_html(table: Table) -> str:
+def to_html(table: Table | Grid) -> str:
     """Return the `table` element alone, without the title and notes."""
-    header, *body = text = cells_of(table.frame)
-    sides = [' class="number"' * (side == "r") for side in sides_of(text)]
+    grid = table if isinstance(table, Grid) else Grid.of(cells_of(table.frame))
 
-    def row(tag: str, cells: list[str]) -> str:
-        pairs = zip(sides, map(html.escape, cells), strict=True)
-        return f"<tr>{''.join(f'<{tag}{side}>{cell}</{tag}>' for side, cell in pairs)}</tr>\n"
+    def line(tag: str, row: Row) -> str:
+        cells = ""
+        for k, cell in placed(row):
+            number = f' class="number{" best" * cell.bold}"' * (grid.sides[k] == "r")
+            attribute = f' colspan="{cell.span}"' if cell.span > 1 else number
+            cells += f"<{tag}{attribute}>{html.escape(cell.text)}</{tag}>"
+        return f"<tr>{cells}</tr>\n"
 
-    rows = "".join(row("td", cells) for cells in body)
-    return f"<table><thead>{row('th', header)}</thead><tbody>\n{rows}</tbody></table>"
+    head = "".join(line("th", row) for row in grid.head)
+    body = "".join(line("td", row) for row in grid.body)
+    return f"<table><thead>{head}</thead><tbody>\n{body}</tbody></table>"
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
