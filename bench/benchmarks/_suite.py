@@ -7,57 +7,34 @@ from contextlib import contextmanager, suppress
 from itertools import chain, product
 from typing import Any
 
-from .cases import (
-    AUTO_FAMILY,
-    AUTO_PROBLEMS,
-    AUTO_SIZES,
-    EXAMPLES,
-    FAMILY,
-    LARGE_PROBLEMS,
-    SIZES,
-    SOLVERS,
-    Case,
-)
+from . import cases
+from .cases import Case
 
 Records = dict[tuple[Any, ...], dict[str, Any] | str]
 
 # asv forks every benchmark from the process that imported this. Each would load CasADi again.
 with suppress(Exception):  # The benchmarks themselves report a fault.
-    Case(EXAMPLES[0], "").load()
+    Case(cases.EXAMPLES[0], "").load()
 
 
-class _Suite:
+# The parameters of each class of benchmarks. Every measure has a class of each name.
+PARAMS: dict[str, Sequence[Sequence[Any]]] = {
+    "Examples": (cases.EXAMPLES, tuple(cases.SOLVERS)),
+    "Scaling": ((cases.FAMILY,), cases.SIZES, tuple(cases.SOLVERS)),
+    "Auto": (cases.AUTO_PROBLEMS, ("auto",)),
+    "AutoScaling": ((cases.AUTO_FAMILY,), cases.AUTO_SIZES, ("auto",)),
+    "Large": (cases.LARGE_PROBLEMS, ("auto",)),
+}
+
+
+def suite(name: str, measure: type) -> Any:
+    """Return the class of this name, which runs a measure's benchmarks on its cases."""
+    params = PARAMS[name]
+    names = ("problem", "n", "solver") if len(params) == 3 else ("problem", "solver")
     # By default asv drops a benchmark's history whenever its source text changes.
-    # Raise this when a case or a measurement changes its meaning.
-    version = "1"
-    timeout = 300
-    params: Sequence[Sequence[Any]]
-    param_names: Sequence[str]
-
-
-class _Examples(_Suite):
-    params = (EXAMPLES, tuple(SOLVERS))
-    param_names = ("problem", "solver")
-
-
-class _Scaling(_Suite):
-    params = ((FAMILY,), SIZES, tuple(SOLVERS))
-    param_names = ("problem", "n", "solver")
-
-
-class _Auto(_Suite):
-    params = (AUTO_PROBLEMS, ("auto",))
-    param_names = ("problem", "solver")
-
-
-class _AutoScaling(_Suite):
-    params = ((AUTO_FAMILY,), AUTO_SIZES, ("auto",))
-    param_names = ("problem", "n", "solver")
-
-
-class _Large(_Suite):
-    params = (LARGE_PROBLEMS, ("auto",))
-    param_names = ("problem", "solver")
+    # Raise the version when a case or a measurement changes its meaning.
+    settings = {"version": "1", "timeout": 300, "params": params, "param_names": names}
+    return type(name, (measure,), settings | {"__module__": measure.__module__})
 
 
 class _Solving:
@@ -86,10 +63,10 @@ class _Unknown(NotImplementedError):
     pass
 
 
-def record_all(measure: Callable[[Case], dict[str, Any]], *suites: type[_Suite]) -> Records:
+def record_all(measure: Callable[[Case], dict[str, Any]], *suites: Any) -> Records:
     """Measure each case once for all of the suites' `track_` benchmarks."""
     records: Records = {}
-    for params in chain.from_iterable(product(*suite.params) for suite in suites):
+    for params in chain.from_iterable(product(*each.params) for each in suites):
         try:
             with _skipped_if_unknown():
                 records[params] = measure(Case.from_params(*params))
@@ -103,7 +80,7 @@ def record_all(measure: Callable[[Case], dict[str, Any]], *suites: type[_Suite])
 def tracker(name: str, unit: str) -> Callable[..., Any]:
     """Return a `track_` method that reports one recorded quantity. asv reads NaN as skipped."""
 
-    def track(self: _Suite, records: Records, *params: Any) -> Any:
+    def track(self: Any, records: Records, *params: Any) -> Any:
         record = records[params]
         if isinstance(record, str):
             raise RuntimeError(record)

@@ -5,7 +5,7 @@ A rise in any count is for the worse. The answers are there for the tables to be
 
 from typing import Any
 
-from ._suite import Records, _Auto, _AutoScaling, _Examples, _Large, _Scaling, record_all, tracker
+from ._suite import Records, record_all, suite, tracker
 from .cases import Case, as_numbers
 
 
@@ -15,7 +15,7 @@ def _measure(case: Case) -> dict[str, Any]:
 
 def setup_cache() -> Records:
     """Solve every case once. One cache serves all classes, since each costs a new interpreter."""
-    return record_all(_measure, _Examples, _Scaling, _Auto, _AutoScaling, _Large)
+    return record_all(_measure, Examples, Scaling, Auto, AutoScaling, Large)
 
 
 class _Counts:
@@ -31,9 +31,7 @@ class _PaperCounts(_Counts):
     track_mu = tracker("mu", "mu")
 
 
-class Examples(_PaperCounts, _Examples):
-    """Examples 5.1 to 5.3."""
-
+class _ExampleCounts(_PaperCounts):
     track_x1 = tracker("x1", "x")
     track_x2 = tracker("x2", "x")
     track_x3 = tracker("x3", "x")
@@ -43,17 +41,5 @@ class Examples(_PaperCounts, _Examples):
     track_x7 = tracker("x7", "x")
 
 
-class Scaling(_PaperCounts, _Scaling):
-    """Example 5.4 against n."""
-
-
-class Auto(_Counts, _Auto):
-    """The default method on one problem of each kind."""
-
-
-class AutoScaling(_Counts, _AutoScaling):
-    """The default method on Example 5.4 with mixed bounds, against n."""
-
-
-class Large(_Counts, _Large):
-    """The default method on the large families, at a middle size."""
+Examples, Scaling = suite("Examples", _ExampleCounts), suite("Scaling", _PaperCounts)
+Auto, AutoScaling, Large = (suite(name, _Counts) for name in ("Auto", "AutoScaling", "Large"))

@@ -3,7 +3,7 @@
 import tracemalloc
 from typing import Any
 
-from ._suite import _Auto, _AutoScaling, _Examples, _Large, _Scaling, _Solving
+from ._suite import PARAMS, _Solving, suite
 
 
 class _Memory(_Solving):
@@ -22,21 +22,4 @@ class _Memory(_Solving):
     track_allocated.__dict__["unit"] = "bytes"
 
 
-class Examples(_Memory, _Examples):
-    """Examples 5.1 to 5.3."""
-
-
-class Scaling(_Memory, _Scaling):
-    """Example 5.4 against n."""
-
-
-class Auto(_Memory, _Auto):
-    """The default method on one problem of each kind."""
-
-
-class AutoScaling(_Memory, _AutoScaling):
-    """The default method on Example 5.4 with mixed bounds, against n."""
-
-
-class Large(_Memory, _Large):
-    """The default method on the large families, at a middle size."""
+Examples, Scaling, Auto, AutoScaling, Large = (suite(name, _Memory) for name in PARAMS)
