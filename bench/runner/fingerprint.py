@@ -83,7 +83,9 @@ def own_file(module: Any) -> Path | None:
 
 @cache
 def is_installed(file: str) -> bool:
-    return "site-packages" in file or os.path.realpath(file).startswith(_installed_roots())
+    roots = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    inside = (Path(file).resolve().is_relative_to(Path(root).resolve()) for root in roots)
+    return "site-packages" in file or any(inside)
 
 
 def of_modules(modules: Iterable[Any], *sources: Path) -> str:
@@ -102,7 +104,7 @@ def of_modules(modules: Iterable[Any], *sources: Path) -> str:
 def of_object(value: Any) -> str:
     """The digest of a function or problem in memory: its code and all the data that it reaches."""
     total = hashlib.sha256()
-    pickler = _Describer(types.SimpleNamespace(write=total.update), protocol=4)
+    pickler = _Describer(types.SimpleNamespace(write=total.update))
     try:
         pickler.dump(value)
     except Exception:
@@ -113,8 +115,8 @@ def of_object(value: Any) -> str:
 class _Describer(pickle.Pickler):
     """Pickles for hashing only. Unlike cloudpickle it writes no file name, line number or id."""
 
-    def __init__(self, file: Any, protocol: int) -> None:
-        super().__init__(file, protocol)
+    def __init__(self, file: Any) -> None:
+        super().__init__(file, protocol=4)
         self.modules: dict[str, Any] = {}
 
     def persistent_id(self, obj: Any) -> Any:
@@ -138,9 +140,7 @@ class _Describer(pickle.Pickler):
             return [obj.co_code, obj.co_consts, obj.co_names, obj.co_varnames]
         if isinstance(obj, property):
             return [obj.fget]
-        if isinstance(obj, staticmethod | classmethod):
-            return [obj.__func__]
-        if hasattr(obj, "cache_info") and hasattr(obj, "__wrapped__"):
+        if isinstance(obj, staticmethod | classmethod | type(cache(len))):
             return [obj.__wrapped__]
         if type(obj).__module__.startswith("numba.") and hasattr(obj, "py_func"):
             return [obj.py_func]
@@ -166,12 +166,6 @@ def _names(code: types.CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _names(constant)
-
-
-@cache
-def _installed_roots() -> tuple[str, ...]:
-    roots = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.realpath(root) + os.sep for root in roots)
 
 
 def _import_root(file: Path) -> Path:

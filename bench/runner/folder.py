@@ -24,26 +24,20 @@ COLUMNS = (
 )
 SUPERSEDED = "superseded.csv"
 
-_HISTORY = (
-    " history"  # a row's points; a user's column cannot have this name, as headers are stripped
-)
+# A row's points. A user's column cannot have this name, as headers are stripped.
+_HISTORY = " history"
+_KINDS = ("problems", "solvers")
 _WHOLE_LINE = re.compile(rb"[,;\t]\"?(key|[0-9a-f]{12}(/[0-9a-f]{12}){2})\"?\r?$")
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path) -> contextlib.AbstractContextManager[Any]:
     """Hold the folder. The system frees the lock when its holder dies, however it dies."""
     prepare_folder(path)
-    lock = FileLock(path / ".lock")
     try:
-        lock.acquire(blocking=False)
+        return FileLock(path / ".lock").acquire(blocking=False)
     except Timeout:
         message = f"Another run is writing to {path}. Wait for it, or choose another folder."
         raise OSError(message) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class Folder:
@@ -61,11 +55,14 @@ class Folder:
         self._problems = {job.problem.label: job.problem.digest for job in jobs}
         self._solvers = {job.solver.label: job.solver.digest for job in jobs}
         self._synced = time.monotonic()
-        self._origin = self._own_provenance()
+        self._described = path / provenance_file.FILE_NAME
+        self._origin = provenance_file.read(path) if self._described.exists() else {}
+        if self._origin and "run" not in self._origin:
+            raise _foreign(self._described)
         current, self._old = _read(self._file), _read(path / SUPERSEDED)
         theirs = _users_columns(current)
         self._users_cells = {_pair(row): {name: row[name] for name in theirs} for row in current}
-        self.rows = {_pair(row): row for row in self._old if self._is_wanted(row)}
+        self.rows = {_pair(r): r for r in self._old if self._wanted.get(_pair(r)) == r["key"]}
         self.rows |= {_pair(row): row for row in current if self._is_comparable(row)}
         self._columns = _columns([*current, *self.rows.values()])
         self._displaced = [row for row in current if self.rows.get(_pair(row)) is not row]
@@ -74,17 +71,20 @@ class Folder:
 
     def begin(self, origin: Provenance) -> None:
         """Put the folder in order. Whichever step is cut off, no row is lost or misdescribed."""
+        is_new = self._origin.get("setup") != self._setup
+        for place, kind in enumerate(_KINDS):
+            origin["run"][kind] = list(dict.fromkeys(pair[place] for pair in self._pairs()))
+        has_others = any(self._origin.get("run", {}).get(k) != origin["run"][k] for k in _KINDS)
         with self._writing():
             if self._displaced:
                 self._set_aside()
-            for kind, place in (("problems", 0), ("solvers", 1)):
-                labels = (pair[place] for pair in (*self._wanted, *self.rows))
-                origin["run"][kind] = list(dict.fromkeys(labels))
-            if self.pending or self._displaced or not self._describes(origin):
-                if self._origin and self._origin.get("setup") != self._setup:
-                    _write(self._file, [], self._columns)  # All its rows have been set aside.
+            if is_new and self._origin:
+                if self._displaced:
+                    self._append(self._path / "superseded.jsonl", json.dumps(self._origin) + "\n")
+                _write(self._file, [], self._columns)  # All its rows have been set aside.
+            if is_new or has_others or self.pending or self._displaced:
                 text = json.dumps(origin | {"setup": self._setup}, indent=2) + "\n"
-                _replace(self._path / provenance_file.FILE_NAME, text.encode())
+                _replace(self._described, text.encode())
             self._store()
 
     def add(self, job: Job, row: Row) -> None:
@@ -96,14 +96,9 @@ class Folder:
         row = row | {"residuals": histories.as_residuals(points)}
         row = row | {_HISTORY: points} | self._users_cells.get(_pair(row), {})
         with self._writing():
-            if not self.rows:
-                _write(self._file, [row], self._columns)
-            else:  # The history comes first: without its row, it is dropped.
-                if (beside := histories.beside(self._file)).exists():
-                    self._append(beside, _points([row]))
-                elif points:
-                    _replace(beside, csv_file(histories.COLUMNS, _points([row])))
-                self._append(self._file, [map(row.get, self._columns)])
+            # The history comes first: without its row, it is dropped.
+            self._extend(histories.beside(self._file), histories.COLUMNS, _points([row]))
+            self._extend(self._file, self._columns, [map(row.get, self._columns)])
         self.rows[_pair(row)] = row
 
     def finish(self) -> pd.DataFrame:
@@ -114,8 +109,14 @@ class Folder:
         places = {pair: k for k, pair in enumerate(zip(frame.problem, frame.solver, strict=True))}
         return frame.iloc[[places[pair] for pair in self._wanted]].reset_index(drop=True)
 
-    def _append(self, path: Path, lines: Iterable[Iterable[Any]]) -> None:
-        line = "".join(map(csv_line, lines)).encode()
+    def _extend(self, path: Path, header: Sequence[str], lines: Sequence[Iterable[Any]]) -> None:
+        if path.exists():
+            self._append(path, "".join(map(csv_line, lines)))
+        elif lines:
+            _replace(path, csv_file(header, lines))
+
+    def _append(self, path: Path, text: str) -> None:
+        line = text.encode()
         with open(path, "ab", buffering=0) as file:
             size = file.tell()
             try:
@@ -128,37 +129,19 @@ class Folder:
                 os.fsync(file.fileno())
                 self._synced = time.monotonic()
 
+    def _pairs(self) -> Iterable[tuple[str, str]]:
+        return dict.fromkeys((*self._wanted, *self.rows))
+
     def _store(self) -> None:
-        pairs = dict.fromkeys((*self._wanted, *self.rows))
-        _write(self._file, [self.rows[pair] for pair in pairs if pair in self.rows], self._columns)
+        _write(self._file, [self.rows[p] for p in self._pairs() if p in self.rows], self._columns)
 
     def _set_aside(self) -> None:
         columns = _columns(rows := [*self._old, *self._displaced])
         distinct = {csv_line(map(row.get, columns)): row for row in rows}
         _write(self._path / SUPERSEDED, list(distinct.values()), columns)
-        if self._origin and self._origin.get("setup") != self._setup:
-            log = self._path / "superseded.jsonl"
-            earlier = log.read_bytes() if log.exists() else b""
-            _replace(log, earlier + json.dumps(self._origin).encode() + b"\n")
-
-    def _own_provenance(self) -> Provenance | None:
-        if not (self._path / provenance_file.FILE_NAME).exists():
-            return None
-        origin = provenance_file.read(self._path)
-        if "run" not in origin:
-            raise _foreign(self._path / provenance_file.FILE_NAME)
-        return origin
-
-    def _describes(self, origin: Provenance) -> bool:
-        if self._origin is None or self._origin.get("setup") != self._setup:
-            return False
-        return all(self._origin["run"].get(k) == origin["run"][k] for k in ("problems", "solvers"))
 
     def _key(self, job: Job) -> str:
         return f"{self._setup}/{job.problem.digest}/{job.solver.digest}"
-
-    def _is_wanted(self, row: Row) -> bool:
-        return self._wanted.get(_pair(row)) == row["key"]
 
     def _is_comparable(self, row: Row) -> bool:
         setup, problem, solver = (*str(row["key"]).split("/"), "", "")[:3]

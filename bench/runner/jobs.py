@@ -9,6 +9,8 @@ from typing import Any
 from .fingerprint import Snapshot, is_installed
 
 Row = dict[str, Any]
+# A reply is JSON and some bytes. It is never a pickle, as loading a solver's would run its code.
+Message = tuple[dict[str, Any], bytes]
 
 _OUR_CODE = [f"{Path(__file__).parents[2] / part}/" for part in ("problems", "solvers", "bench")]
 _ABSOLUTE_PATH = re.compile(r"(?<![\w.~/)\]])/(?:[^\s/'\"]+/)+")

@@ -18,9 +18,8 @@ from ...problems.registry import split_settings
 from ...problems.vectors import Vector
 from ...problems.verdict import verdict
 from ...solvers.outside.source import FILE_PREFIX, load_function
-from .channel import Message
 from .fingerprint import digest, of_modules, of_object, own_file
-from .jobs import Failure, Recipe
+from .jobs import Failure, Message, Recipe
 
 
 class Judge:

@@ -160,7 +160,9 @@ def _files(pattern: str) -> Iterator[Recipe]:
         paths = [Path(name) for name in sorted(glob.glob(wanted, recursive=True))]
         paths = [path for path in paths if suffix_of(path) and path.is_file()]
     if not paths:
-        raise ValueError(_no_match(pattern))
+        if os.path.isdir(pattern) or suffix_of(Path(pattern)) or pattern.endswith(".py"):
+            raise ValueError(f"No problem file ({', '.join(SUFFIXES)}) matches {pattern}.")
+        raise ValueError(unknown("problem", pattern.partition(":")[0], names()))
     for path in paths:
         if path.suffix == ".py":
             raise ValueError(f"{pattern} names no function. Write {pattern}:function.")
@@ -174,12 +176,6 @@ def _files(pattern: str) -> Iterator[Recipe]:
             raise ValueError(f"{path} is larger than {MAX_BYTES:,} bytes.")
         files = Snapshot.of(path)
         yield Recipe(_short(path), files=files, digest=files.digest())
-
-
-def _no_match(pattern: str) -> str:
-    if os.path.isdir(pattern) or suffix_of(Path(pattern)) or pattern.endswith(".py"):
-        return f"No problem file ({', '.join(SUFFIXES)}) matches {pattern}."
-    return unknown("problem", pattern.partition(":")[0], names())
 
 
 def _in_file(text: str) -> Recipe | None:

@@ -1,22 +1,61 @@
-"""Forked children that are watched from outside, and leave nothing running when they end."""
+"""Calls between processes, and forked children that leave nothing running when they end."""
 
 import contextlib
 import ctypes
+import json
 import os
 import resource
 import signal
 import sys
 import time
-from collections.abc import Callable
-from multiprocessing.connection import Connection, Pipe
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, ClassVar, NoReturn
 
 import psutil
 
-from .channel import Message, Watch, request, serve
-from .jobs import Failure
+from .jobs import Failure, Message, as_failure
 
+Watch = Callable[[], None]  # It is called during a wait, and gives the wait up by raising.
+
+_TICK = 0.02  # seconds between two calls of a watch
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+
+
+def request(link: Connection, call: Sequence[Any], watch: Watch, *wakers: int) -> Message:
+    """Send a method's name and arguments to `serve`, and return the reply or raise its `Failure`.
+
+    `EOFError` means that the other end is gone. Data on a waker calls the watch at once.
+    """
+    with contextlib.suppress(OSError):  # A broken link shows again below.
+        link.send(call)
+    while link not in wait([link, *wakers], _TICK):
+        watch()
+    try:
+        text, _, body = link.recv_bytes().partition(b"\n")
+        head = json.loads(text)
+    except (OSError, ValueError):
+        raise EOFError from None
+    if "failure" in head:
+        raise Failure(*head["failure"])
+    return head, body
+
+
+def serve(link: Connection, servant: Any, watch: Watch | None, caught: type[BaseException]) -> None:
+    """Call the servant's methods until the other end hangs up. What is `caught` is sent back."""
+    pid = os.getpid()
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            while watch and not link.poll(_TICK):
+                watch()
+            name, *arguments = link.recv()
+            try:
+                head, body = getattr(servant, name)(*arguments)
+            except caught as error:
+                head, body = {"failure": as_failure(error).args}, b""
+            if os.getpid() != pid:  # A solver forked, and both halves came back.
+                return
+            link.send_bytes(json.dumps(head).encode() + b"\n" + body)
 
 
 def adopt_orphans() -> None:
@@ -29,39 +68,17 @@ def _prctl(option: int, value: int) -> None:
         ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)
 
 
-def kill_strays() -> None:
-    """Kill every descendant that does not belong to a living `Child`."""
-    while strays := [p for p in psutil.Process().children() if p.pid not in Child.living]:
-        for stray in strays:
-            _kill_tree(stray)
-            with contextlib.suppress(ChildProcessError):
-                os.waitpid(stray.pid, 0)
-
-
-def _kill_tree(root: psutil.Process) -> None:
-    with contextlib.suppress(psutil.Error):
-        for process in (root, *root.children(recursive=True)):
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-
-
 class Child:
     """A fork of this process, whose servant's methods run under a time and a memory limit.
 
-    `excused` gives the seconds, so far, that do not count against the time limit.
+    A servant's `excused` gives the seconds, so far, that do not count against the time limit.
     """
 
     living: ClassVar[dict[int, "Child"]] = {}
 
-    def __init__(
-        self,
-        servant: Any,
-        memory_limit: float,
-        parent: Connection,
-        watch: Watch,
-        excused: Callable[[], float],
-    ) -> None:
-        self._memory_limit, self._outer_watch, self._excused = memory_limit, watch, excused
+    def __init__(self, servant: Any, megabytes: float, parent: Connection, watch: Watch) -> None:
+        self._memory_limit, self._outer_watch = megabytes, watch
+        self._excused = getattr(servant, "excused", lambda: 0.0)
         self._link, theirs = Pipe()
         # Our copy of the pipe's far end stays open, so a child that closes stderr cannot spin us.
         self._errors, self._far_errors = os.pipe()
@@ -85,7 +102,7 @@ class Child:
             for sibling in (self, *self.living.values()):
                 sibling._link.close()
             os.dup2(self._far_errors, 2)
-            serve(link, servant, caught=BaseException)  # A user's code may even call sys.exit.
+            serve(link, servant, None, BaseException)  # A user's code may even call sys.exit.
         finally:
             os._exit(1)
 
@@ -163,11 +180,16 @@ class Child:
         if self.living.pop(self.pid, None) is None:
             return
         if not self._has_ended(patience):
-            _kill_tree(self._process)
+            self._process.kill()
         with contextlib.suppress(OSError):
             os.killpg(self.pid, signal.SIGKILL)
         self._process.wait()
         self._link.close()
         os.close(self._errors)
         os.close(self._far_errors)
-        kill_strays()
+        # What left its group is now our child, and so in turn is all that this one started.
+        while strays := [p for p in psutil.Process().children() if p.pid not in self.living]:
+            for stray in strays:
+                with contextlib.suppress(psutil.Error):
+                    stray.kill()
+                os.waitpid(stray.pid, 0)

@@ -1,17 +1,16 @@
 """`run`: every solver on every problem, into a folder."""
 
 import contextlib
+import functools
 import os
 import sys
 import tempfile
 import threading
 from collections.abc import Iterable
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be pinned)
 from threadpoolctl import threadpool_limits
 
 from ...problems.checks import require_between, require_whole
@@ -19,7 +18,6 @@ from ...solvers.catalogue import PEERS
 from ..progress import progress_bar
 from ..store import environment
 from ..store.provenance_file import Provenance
-from .cluster import Cluster
 from .fingerprint import digest, measured_code
 from .folder import SUPERSEDED, Folder, locked
 from .jobs import Job, Row, RunSettings
@@ -66,7 +64,13 @@ def run(
     Wrong input raises `ValueError` or `TypeError` before anything is solved. Whatever a solver
     does, it costs one row.
     """
-    _check(tol, time_limit, memory_limit, repeats, jobs, scheduler)
+    require_between("tol", tol)
+    require_between("time_limit", time_limit)
+    require_between("memory_limit", memory_limit)
+    require_whole("repeats", repeats, 1)
+    require_whole("jobs", jobs, 1)
+    if scheduler is not None and jobs != 1:
+        raise ValueError("Give jobs or scheduler, not both: a cluster sets its own size.")
     if max_evals is not None:
         require_whole("max_evals", max_evals)
         max_evals = int(max_evals)
@@ -75,19 +79,20 @@ def run(
     with contextlib.ExitStack() as stack:
         slots = [stack.enter_context(contextlib.closing(Slot(settings))) for _ in range(jobs)]
         slots[0].start()
-        code = measured_code()
         origin = _origin(settings, jobs, scheduler)
+        setup = digest(settings, measured_code(), origin["python"], origin["versions"])
         methods = solver_recipes(solvers, slots[0])
         work = [Job(p, s) for p in problem_recipes(problems, slots[0], tags) for s in methods]
+        work_through = functools.partial(run_locally, slots)
         if scheduler is not None:
+            from .cluster import connected, run_on  # It imports Dask.
+
             slots[0].close()
-            cluster = stack.enter_context(Cluster(scheduler, settings, code))
-        else:
-            cluster = None
+            client = stack.enter_context(contextlib.closing(connected(scheduler)))
+            work_through = functools.partial(run_on, client, settings)
 
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         stack.enter_context(locked(path))
-        setup = digest(settings, code, origin["python"], origin["versions"])
         folder = Folder(path, setup, work)
         folder.begin(origin)
         kept = len(work) - len(folder.pending)
@@ -108,26 +113,8 @@ def run(
                     folder.add(job, row)
                     count(f"{row['solver']} on {row['problem']}: {row['status']}")
 
-            if cluster is None:
-                run_locally(folder.pending, slots, record)
-            else:
-                cluster.run(folder.pending, record)
+            work_through(folder.pending, record)
         return folder.finish()
-
-
-def _check(
-    tol: Any, time_limit: Any, memory_limit: Any, repeats: Any, jobs: Any, scheduler: Any
-) -> None:
-    require_between("tol", tol)
-    require_between("time_limit", time_limit)
-    require_between("memory_limit", memory_limit)
-    for name, value in (("repeats", repeats), ("jobs", jobs)):
-        if isinstance(value, bool) or not isinstance(value, Integral):
-            raise TypeError(f"{name} must be a whole number, not {value!r}.")
-        if int(value) < 1:
-            raise ValueError(f"{name} must be at least 1, but it is {value}.")
-    if scheduler is not None and jobs != 1:
-        raise ValueError("Give jobs or scheduler, not both: a cluster sets its own size.")
 
 
 def _origin(settings: RunSettings, jobs: int, scheduler: str | None) -> Provenance:

@@ -7,16 +7,15 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Pipe
 from typing import Any
 
 import psutil
 
-from .channel import Message, Watch, request
-from .jobs import Failure, Job, Row, RunSettings
+from .jobs import Failure, Job, Message, Row, RunSettings
+from .processes import Watch, request
 
 Record = Callable[[Job, Row], None]
 
@@ -38,8 +37,6 @@ class Slot:
     def __init__(self, settings: RunSettings) -> None:
         self._settings = settings
         self._process: subprocess.Popen[bytes] | None = None
-        self._link: Connection
-        self._configured = False
 
     def start(self) -> None:
         if self._process is not None:
@@ -54,29 +51,15 @@ class Slot:
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,  # A signal to our group must leave it alive to clean up.
             )
-        self._configured = False
+        self._link.send((self._settings, [os.path.abspath(folder) for folder in sys.path]))
 
     def ask(self, call: str, argument: Any, watch: Watch = lambda: None) -> Message:
         """Call a method of the supervisor. It raises `Failure`."""
         self.start()
-        settings = self._settings
-        deadline = time.monotonic() + 60 + (settings.repeats + 5) * settings.setup_limit
-
-        def patient() -> None:
-            watch()
-            if time.monotonic() > deadline:
-                raise EOFError
-
         try:
-            if not self._configured:
-                path = [os.path.abspath(folder) for folder in sys.path]
-                request(self._link, ("configure", settings, path), patient)
-                self._configured = True
-            return request(self._link, (call, argument), patient)
+            return request(self._link, (call, argument), watch)
         except EOFError:
             self.close()
-            if not self._configured:
-                raise OSError("A worker process could not start; its error is above.") from None
             raise Failure("crashed", "The process that supervised it died.") from None
 
     def measure(self, job: Job, watch: Watch) -> Row:
@@ -103,7 +86,7 @@ class Slot:
                     os.kill(pid, signal.SIGKILL)
 
 
-def run_locally(jobs: Sequence[Job], slots: Sequence[Slot], record: Record) -> None:
+def run_locally(slots: Sequence[Slot], jobs: Sequence[Job], record: Record) -> None:
     """Work through the jobs. Rows are recorded in threads, where Ctrl-C cannot cut one short."""
     waiting, ending = iter(jobs), threading.Event()
 

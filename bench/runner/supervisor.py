@@ -14,32 +14,32 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from ...problems import names
-from .channel import Message, serve
-from .jobs import Failure, Job, Recipe, Row, RunSettings, publishable
+from .jobs import Failure, Job, Message, Recipe, Row, RunSettings, publishable
 from .judge import Judge
-from .processes import Child, adopt_orphans, kill_strays
+from .processes import Child, adopt_orphans, serve
 from .worker import Worker
 
 _SHORT = 1.0  # seconds: a solve below this is repeated
 _GRACE = 0.5  # seconds past the limit, in which our methods hand in their best point
+_RECORDED = ("nit", "nfev", "njev", "nprox", "claimed", "time", "spread", "repeats", "history")
 
 
 class Supervisor:
     """Answers the runner's requests."""
 
-    def __init__(self, link: Connection, scratch: Path) -> None:
-        self._link, self._scratch, self._parent = link, scratch, os.getppid()
+    def __init__(self, link: Connection, scratch: Path, settings: RunSettings) -> None:
+        self._link, self._scratch, self._settings = link, scratch, settings
+        self._parent = os.getppid()
         self._judge: Child | None = None
         self._workers: dict[str, tuple[Child, dict[str, Any]]] = {}
         self._built: dict[tuple[str, str], Message] = {}  # the one problem that the judge holds
         self._unbuilt: dict[tuple[str, str], tuple[str, str]] = {}
-        self._settings: RunSettings
         self._told_to_end = False
 
     def watch(self) -> None:
@@ -56,11 +56,6 @@ class Supervisor:
     def end_soon(self, *_: object) -> None:
         """Handle a signal without raising, which could cut the cleaning up short."""
         self._told_to_end = True
-
-    def configure(self, settings: RunSettings, path: list[str]) -> Message:
-        self._settings = settings
-        sys.path += [folder for folder in path if folder not in sys.path]
-        return {}, b""
 
     def admit(self, solver: Recipe) -> Message:
         """Load a solver, and say what that imported."""
@@ -89,15 +84,14 @@ class Supervisor:
             with _during("Handing over the problem"):
                 worker.call(self._settings.setup_limit, "take", problem)
             answer, point = self._timed(worker, row)
-            row |= {key: answer.get(key) for key in ("nit", "nfev", "njev", "nprox", "claimed")}
-            row |= self._graded(job, answer, point)
+            row |= {key: answer.get(key) for key in _RECORDED} | self._graded(job, answer, point)
             row["message"] = publishable(f"{row['message']} {size['warnings']}")
         except Failure as failure:
             row |= job.failed(failure.status, failure.message)
         return row | {"problem": job.problem.label, "solver": job.solver.label}, b""
 
-    def _fork(self, servant: Any, excused: Callable[[], float] = lambda: 0.0) -> Child:
-        return Child(servant, self._settings.memory_limit, self._link, self.watch, excused)
+    def _fork(self, servant: Judge | Worker) -> Child:
+        return Child(servant, self._settings.memory_limit, self._link, self.watch)
 
     def _problem(self, recipe: Recipe) -> Message:
         """The problem's size and its pickle. A problem that failed is not built again."""
@@ -118,20 +112,22 @@ class Supervisor:
     def _worker(self, solver: Recipe) -> tuple[Child, dict[str, Any]]:
         worker, facts = self._workers.get(solver.label, (None, {}))
         if worker is None or not worker.ready():
-            servant = Worker(self._scratch, self._settings)
-            worker = self._fork(servant, servant.excused)
+            worker = self._fork(Worker(self._scratch, self._settings))
             facts = worker.call(self._settings.setup_limit, "load", solver)[0]
             self._workers[solver.label] = worker, facts
         return worker, facts
 
     def _timed(self, worker: Child, row: Row) -> Message:
         """Solve once to warm up, and then for time. Return the run that counts."""
-        limit = self._settings.time_limit + _GRACE
-        answer, point = self._call(worker, row, limit, "solve")
-        if repeats := self._repeats(answer):
-            limit += (repeats - 1) * min(limit, 2 * _SHORT)
-            answer, point = self._call(worker, row, limit, "repeat", repeats)
-        row |= {key: answer.get(key) for key in ("time", "spread", "repeats", "history")}
+        limit, began = self._settings.time_limit + _GRACE, time.perf_counter()
+        try:
+            answer, point = worker.call(limit, "solve")
+            if repeats := self._repeats(answer):
+                limit, began = limit + (repeats - 1) * min(limit, 2 * _SHORT), time.perf_counter()
+                answer, point = worker.call(limit, "repeat", repeats)
+        except Failure:
+            row |= {"time": time.perf_counter() - began, "repeats": 1}
+            raise
         if answer["untidy"]:
             worker.kill()
         return answer, point
@@ -146,14 +142,6 @@ class Supervisor:
         if first["history"] and first["claimed"] is not None:  # ours, which the watching slowed
             return int(first["claimed"])
         return int(first["cold"])
-
-    def _call(self, worker: Child, row: Row, limit: float, *call: Any) -> Message:
-        began = time.perf_counter()
-        try:
-            return worker.call(limit, *call)
-        except Failure:
-            row |= {"time": time.perf_counter() - began, "repeats": 1}
-            raise
 
     def _graded(self, job: Job, answer: dict[str, Any], point: bytes) -> Row:
         status, message, settings = answer["status"], answer["message"], self._settings
@@ -198,14 +186,15 @@ def main() -> None:
     """Serve the runner on the socket whose descriptor is the argument."""
     link = Connection(int(sys.argv.pop()))
     os.set_inheritable(link.fileno(), False)
+    settings, path = link.recv()
+    sys.path += [folder for folder in path if folder not in sys.path]
     adopt_orphans()
     names()  # Imports the library once, for all the forks.
     with tempfile.TemporaryDirectory(prefix="vibench-") as scratch:
-        supervisor = Supervisor(link, Path(scratch))
+        supervisor = Supervisor(link, Path(scratch), settings)
         signal.signal(signal.SIGTERM, supervisor.end_soon)
         try:
-            serve(link, supervisor, supervisor.watch_idle)
+            serve(link, supervisor, supervisor.watch_idle, Failure)
         finally:
             for child in list(Child.living.values()):
                 child.kill()
-            kill_strays()

@@ -1,6 +1,5 @@
 """What happens in a solver's process. Nothing that it says about success is believed."""
 
-import contextlib
 import mmap
 import os
 import pickle
@@ -16,16 +15,15 @@ from typing import Any
 import numpy as np
 
 from ...problems import Problem
-from ...solvers import Status, solve
+from ...solvers import Result, Status, solve
 from ...solvers.catalogue import find, resolve
 from ...solvers.outside.answer import Answer
 from ...solvers.outside.counted import Meter, counted, meter
 from ...solvers.outside.generators import measured
 from ...solvers.outside.wrapper import Outside
 from ...solvers.result import Iterate, Stop
-from .channel import Message
 from .fingerprint import of_modules
-from .jobs import Failure, Recipe, RunSettings
+from .jobs import Failure, Message, Recipe, RunSettings
 from .judge import build, pack
 
 _MAX_ITER = 10_000  # as in `solve`; a larger budget of evaluations raises it
@@ -66,9 +64,12 @@ class _Trace:
         self._excused = excused
         self.check_time()
 
-    def account(self) -> dict[str, Any]:
+    def account(self, ending: Any, counts: Result | Meter) -> dict[str, Any]:
+        """The run's times, history and counts, and the message that it ended with."""
         seconds = self.seconds()
-        return {"time": seconds, "wall": seconds + self._excused, "history": self._history}
+        times = {"time": seconds, "wall": seconds + self._excused, "history": self._history}
+        calls = {"nfev": counts.nfev, "njev": counts.njev, "nprox": counts.nprox or None}
+        return times | calls | {"message": str(ending.message)}
 
 
 class Worker:
@@ -163,11 +164,7 @@ class Worker:
             time_limit=settings.time_limit,
             callback=trace.watch if watched else None,
         )
-        answer = trace.account()
-        answer |= {
-            key: getattr(result, key) for key in ("status", "message", "nit", "nfev", "njev")
-        }
-        answer |= {"nprox": result.nprox or None}
+        answer = trace.account(result, result) | {"status": result.status, "nit": result.nit}
         answer |= {"claimed": result.status in (Status.SOLVED, Status.STOPPED)}  # by its own rule
         return answer, pack(result.x, result.multipliers)
 
@@ -183,15 +180,14 @@ class Worker:
         point = None
         if isinstance(given, Iterator):
             given, point = self._followed(given, account, trace)
-        answer = trace.account() | {"message": str(given.message), "claimed": None}
-        answer |= {"nfev": account.nfev, "njev": account.njev, "nprox": account.nprox or None}
+        answer = trace.account(given, account)
         if isinstance(given, Answer):
             status = Status.STOPPED if np.isfinite(given.x).all() else Status.DIVERGED
             answer |= {"status": status if given.claimed else given.failure}
             answer |= {"claimed": bool(given.claimed)}
             answer |= {"nit": None if given.nit is None else int(given.nit)}
             return answer, pack(given.x, given.multipliers)
-        answer |= {"status": str(given.status), "nit": point and point.nit}
+        answer |= {"status": str(given.status), "claimed": None, "nit": point and point.nit}
         return answer, pack(point.x, point.multipliers) if point else b""
 
     def _followed(
@@ -200,7 +196,10 @@ class Worker:
         """Pull a generator's points until tol or a limit. Return why it ended, and the last one."""
         point, points = None, measured(answers, self._problem, account)
         try:
-            with _alarm(trace.check_time, self._settings.time_limit):
+            # The alarm goes on ringing after the limit, so that a stuck step keeps the last point.
+            signal.signal(signal.SIGALRM, trace.check_time)
+            signal.setitimer(signal.ITIMER_REAL, min(self._settings.time_limit, 1e8), _ALARM)
+            try:
                 while True:
                     trace.watch(point := next(points))
                     if point.residual <= self._settings.tol:
@@ -208,19 +207,10 @@ class Worker:
                     if point.nit >= self._max_iter:
                         message = f"The limit of {point.nit} iterations was reached."
                         raise Stop(Status.ITERATION_LIMIT, f"{message} Give max_evals to go on.")
+            finally:
+                signal.setitimer(signal.ITIMER_REAL, 0)
         except Stop as stop:
             return stop, point
-
-
-@contextlib.contextmanager
-def _alarm(check: Callable[..., None], seconds: float) -> Iterator[None]:
-    """Go on calling `check` after so many seconds, so that a stuck step keeps the last point."""
-    signal.signal(signal.SIGALRM, check)
-    signal.setitimer(signal.ITIMER_REAL, min(seconds, 1e8), _ALARM)  # more would overflow
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def _work(run: Message) -> int:
