@@ -20,13 +20,19 @@ def command(
     everything: Annotated[bool, typer.Option("--all", help="List every finding.")] = False,
 ) -> None:
     """Compare HEAD with BASE through asv. Exit 1 for a regression, 2 if it cannot be measured."""
-    from ..store.environment import git
+    from ..store.environment import git, resolved
 
     with input_errors():
         if not 1 < factor < float("inf"):
             raise ValueError(f"--factor must be above 1, but it is {factor}.")
-        root = _checkout()
-        old, new = _commit(root, base), _commit(root, "HEAD")
+        top = git(Path.cwd(), "rev-parse", "--show-toplevel")
+        if top is None or not ((root := Path(top)) / "asv.conf.json").exists():
+            raise ValueError("Run this inside a git checkout of vibench, which has asv.conf.json.")
+        old, new = resolved(root, base), resolved(root, "HEAD")
+        if old is None or new is None:
+            shallow = git(root, "rev-parse", "--is-shallow-repository") == "true"
+            advice = " The clone is shallow: run `git fetch --unshallow`." if shallow else ""
+            raise ValueError(f"This repository has no commit {'HEAD' if old else base!r}.{advice}")
         if importlib.util.find_spec("asv") is None:
             raise ValueError("asv is not installed. Install it with: pip install 'vibench[timing]'")
     if edits := git(root, "status", "--porcelain"):
@@ -55,23 +61,3 @@ def command(
         traceback.print_exc()
         raise typer.Exit(2) from None
     raise typer.Exit(comparison.exit_status)
-
-
-def _checkout() -> Path:
-    from ..store.environment import git
-
-    root = git(Path.cwd(), "rev-parse", "--show-toplevel")
-    if root is None or not Path(root, "asv.conf.json").exists():
-        raise ValueError("Run this inside a git checkout of vibench, which has asv.conf.json.")
-    return Path(root)
-
-
-def _commit(root: Path, name: str) -> str:
-    from ..store.environment import git
-
-    found = git(root, "rev-parse", "--verify", "--quiet", "--end-of-options", f"{name}^{{commit}}")
-    if found is None:
-        shallow = git(root, "rev-parse", "--is-shallow-repository") == "true"
-        advice = " The clone is shallow: run `git fetch --unshallow`." if shallow else ""
-        raise ValueError(f"This repository has no commit {name!r}.{advice}")
-    return found

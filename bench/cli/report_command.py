@@ -39,17 +39,16 @@ def command(
     with input_errors():
         shift = comparison.SHIFT if shift is None else shift
         chosen = study.load(folder, problems or (), solvers or (), shift)
-        target = page.output_folder(chosen, out)
     show(summary.summary_table(chosen.runs, chosen.limit("time_limit"), shift))
     for caveat in study.caveats(chosen):
         warn(one_line(caveat))
     try:
-        path, notes = page.write(chosen, target, label)
+        path, notes = page.write(chosen, out, label)
     except OSError:  # A full disk is the user's to mend; any other error here is our bug.
         with input_errors():
             raise
     for note in notes:
         warn(note)
     typer.echo(f"Wrote {path}")
-    if (target / page.PRINTED).exists():
-        typer.echo(f"The convergence figure and the table by problem: {target / page.PRINTED}")
+    if (printed := path.with_name(page.PRINTED)).exists():
+        typer.echo(f"The convergence figure and the table by problem: {printed}")

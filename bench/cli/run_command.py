@@ -9,6 +9,7 @@ from .console import input_errors
 
 
 def command(
+    context: typer.Context,
     solvers: Annotated[
         list[str],
         typer.Option(
@@ -26,7 +27,7 @@ def command(
             "A parameter may be a range or a list, as in seed=0..9 or n=10,100.",
         ),
     ] = None,
-    tag: Annotated[
+    tags: Annotated[
         list[str] | None,
         typer.Option("--tag", metavar="TAG", help="Only the library's problems with this tag."),
     ] = None,
@@ -55,21 +56,10 @@ def command(
             from ..runner.run import run
             from ..tables.writers import show
 
-            if not problems and not tag:
+            if not problems and not tags:
                 raise ValueError("Say what to solve, with --problems or --tag.")
-            frame = run(
-                problems or "*",
-                solvers,
-                out,
-                tol=tol,
-                time_limit=time_limit,
-                memory_limit=memory_limit,
-                repeats=repeats,
-                jobs=jobs,
-                scheduler=scheduler,
-                max_evals=max_evals,
-                tags=tag or (),
-            )
+            # The options have the names of `run`'s parameters.
+            frame = run(**context.params | {"problems": problems or "*", "tags": tags or ()})
     except KeyboardInterrupt:
         typer.echo("Interrupted. Finished rows are kept; the same command goes on.", err=True)
         raise typer.Exit(130) from None

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from .. import style
 from ..benchmarks.cases import EXAMPLES, FAMILY, FINISHED, SIZES, Case
+from .as_printed import PrintedHomotopy
 from .printed import ALGORITHM, EULER_NEWTON, OURS, PRINTED
 
 _LABELS = {
@@ -49,13 +50,10 @@ def iterations_figure(runs: pd.DataFrame) -> Figure:
 
 def paths_figure() -> Figure:
     """Solve Example 5.1 and draw each method's iterates over the feasible set."""
-    problem = Case(EXAMPLES[0], "").load()
+    g = PrintedHomotopy(Case(EXAMPLES[0], "").load()).g
     x1, x2 = np.meshgrid(np.linspace(-0.3, 3.2, 300), np.linspace(-1.2, 2.2, 300))
     points = np.column_stack([x1.ravel(), x2.ravel()])
-    rows = problem.rows
-    values = np.array([rows.values(point) for point in points])
-    excess = [problem.lb - points, points - problem.ub, rows.lower - values, values - rows.upper]
-    violation = np.hstack(excess).max(axis=1).reshape(x1.shape)
+    violation = np.reshape([g(point).max() for point in points], x1.shape)
 
     with style.figure(height=3.4) as figure:
         close = figure.subplots()

@@ -15,6 +15,7 @@ from ..benchmarks.cases import CASES, REPEATS, STATUSES, Case
 from ..store import environment, provenance_file, runs
 from ..store.provenance_file import Provenance
 
+_PAIR = ["problem", "solver"]
 _QUANTITIES = ("residual", "nit", "nfev", "nfact", "mu")
 _OVER_SEEDS = ("nit_min", "nit_max", "seeds", "unfinished")
 _OURS = (*runs.FIXED_COLUMNS, *_QUANTITIES, *_OVER_SEEDS, "n", "x", "statistic", "repeats")
@@ -36,12 +37,12 @@ def from_stored(path: Path, commit: str | None = None) -> tuple[pd.DataFrame, Pr
         frame, origin = runs.read_runs(path)
         if commit is not None and not (origin["commit"] or "").startswith(_hash(path, commit)):
             raise ValueError(f"{path} was not measured at commit {commit}.")
-        if frame.duplicated(["problem", "solver"]).any():
+        if frame.duplicated(_PAIR).any():
             raise ValueError(f"{path} has two rows for one problem and solver.")
     else:
         results = _one_file(stored.read_results(path), path, commit)
         path = Path(results["file"].iloc[0])
-        by_case = results.groupby(["problem", "solver"], sort=False)
+        by_case = results.groupby(_PAIR, sort=False)
         frame = runs.to_frame(_row(group.to_dict("records")) for _, group in by_case)
         origin = stored.read_provenance(path)
     return _paper_cases(frame, path), origin
@@ -54,27 +55,23 @@ def protect_other_runs(folder: Path) -> None:
     try:
         if described.exists() and "run" in provenance_file.read(folder):
             raise ValueError(f"{described} belongs to vibench run.")
+        held = _earlier(folder).index
     except ValueError as error:
         raise ValueError(f"{error} It would be overwritten. {advice}") from None
-    if not path.exists() or not path.stat().st_size:
-        return
-    try:
-        frame, _ = runs.read_runs(path)
-    except ValueError as error:
-        raise ValueError(f"{error} It would be overwritten. {advice}") from None
-    held = set(zip(frame["problem"], frame["solver"], strict=True))
-    if held - {(case.problem, case.solver) for case in CASES}:
+    if set(held) - {(case.problem, case.solver) for case in CASES}:
         raise ValueError(f"{path} holds other runs, which would be lost. {advice}")
 
 
 def with_users_columns(frame: pd.DataFrame, folder: Path) -> pd.DataFrame:
     """Return the runs with the columns that a user has added to the folder's `runs.csv`."""
+    old = _earlier(folder).drop(columns=[*_OURS, *frame], errors="ignore")
+    return frame.join(old[~old.index.duplicated()], on=_PAIR) if len(old) else frame
+
+
+def _earlier(folder: Path) -> pd.DataFrame:
     path = folder / runs.FILE_NAME
-    if not path.exists() or not path.stat().st_size:
-        return frame
-    old, pair = runs.read_runs(path)[0], ["problem", "solver"]
-    theirs = [name for name in old if name not in (*_OURS, *frame)]
-    return frame.merge(old[[*pair, *theirs]].drop_duplicates(pair), on=pair, how="left")
+    is_there = path.exists() and path.stat().st_size
+    return (runs.read_runs(path)[0] if is_there else runs.to_frame([])).set_index(_PAIR)
 
 
 def released_files(folder: Path) -> list[str]:
@@ -98,8 +95,7 @@ def _measure(case: Case) -> dict[str, Any]:
 def _hash(path: Path, commit: str) -> str:
     """Resolve a git name in the repository that holds the results. A hash needs none."""
     folder = path if path.is_dir() else path.parent
-    arguments = "rev-parse", "--verify", "--quiet", "--end-of-options", f"{commit}^{{commit}}"
-    return environment.git(folder, *arguments) or commit.lower()
+    return environment.resolved(folder, commit) or commit.lower()
 
 
 def _one_file(results: pd.DataFrame, path: Path, commit: str | None) -> pd.DataFrame:

@@ -27,7 +27,7 @@ def write_report(
     from . import page, study  # matplotlib loads only when there is something to draw.
 
     chosen = study.load(Path(folder), problems, solvers, shift)
-    path, notes = page.write(chosen, page.output_folder(chosen, out), label)
+    path, notes = page.write(chosen, out, label)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return path

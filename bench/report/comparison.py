@@ -153,10 +153,8 @@ def failure_charge(runs: pd.DataFrame, time_limit: float | None) -> tuple[float,
 
 
 def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
-    """Return exp(mean(log(t + shift))) − shift, or NaN if there is no value or one is NaN."""
+    """Return exp(mean(log(t + shift))) − shift, or NaN if a value is NaN."""
     values = np.asarray(values, dtype=float)
-    if not values.size:
-        return np.nan
     # Sorted, so that the same times in another order give the same bits, and tie.
     return float(shift * np.expm1(np.log1p(np.sort(values) / shift).mean()))
 

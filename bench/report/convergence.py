@@ -85,7 +85,7 @@ def panels(
 
 
 def pages(
-    found: Panels, axis: str, tol: float | None, look: plots.Looks, each: int = PANELS
+    found: Panels, axis: str, tol: float | None, look: plots.Looks, each: int
 ) -> Iterator[Figure]:
     """Draw so many panels a page. Margins are fixed, as a layout engine would take most time."""
     titles = list(found)

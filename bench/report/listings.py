@@ -55,24 +55,13 @@ def runs_table(runs: pd.DataFrame) -> Table:
 
 
 def runs_for_page(runs: pd.DataFrame) -> dict[str, Any]:
-    """Return the table as JSON can hold it. A text cell is an index into `texts`."""
+    """Return the table as JSON can hold it. Its numbers are text, since some are infinite."""
     data = _readable(runs)
     if runs["host"].nunique() < 2:
         data = data.drop(columns="host", errors="ignore")
     numeric = [pd.api.types.is_numeric_dtype(data[name]) for name in data]
-    texts: dict[str, int] = {}
-
-    def cell(value: Any, number: bool) -> Any:
-        if not number:
-            return texts.setdefault(_clipped(value, 500), len(texts))
-        if pd.isna(value):
-            return None
-        if isinstance(value, float):
-            return float(f"{value:.6g}") if np.isfinite(value) else "Infinity"
-        return int(value)
-
-    rows = [list(map(cell, row, numeric)) for row in data.itertuples(index=False, name=None)]
-    return {"columns": list(data), "numeric": numeric, "rows": rows, "texts": list(texts)}
+    rows = [[_clipped(value, 500) for value in row] for row in data.to_numpy(dtype=object)]
+    return {"columns": list(data), "numeric": numeric, "rows": rows}
 
 
 def _readable(runs: pd.DataFrame) -> pd.DataFrame:

@@ -31,22 +31,21 @@ _PROFILES = {  # by column: the file's name, and the measure in words
     "nfev": ("evaluations", "number of F evaluations"),
     "njev": ("jacobians", "number of Jacobians"),
 }
-_CONVERGENCE = {"nfev": "convergence", "nit": "convergence-iterations", "time": "convergence-time"}
+_CONVERGENCE = {  # by file: its x axis, its panels on a page, and its link
+    "convergence": ("nfev", convergence.PANELS, "by evaluations of F"),
+    "convergence-iterations": ("nit", convergence.PANELS, "by iterations"),
+    "residuals": ("nit", 1, "by iterations, a page a problem"),
+    "convergence-time": ("time", convergence.PANELS, "by seconds"),
+}
 _RELEASED_LIST = re.compile(r'<meta name="vibench-files" content="([\w .-]*)">')
 
 
-def output_folder(study: Study, out: str | Path | None) -> Path:
-    """Create and try the folder that the report goes to."""
-    folder = study.source.parent if out is None else Path(out)
-    writers.prepare_folder(folder)
-    return folder
-
-
-def write(study: Study, folder: Path, label: str | None = None) -> tuple[Path, list[str]]:
-    """Replace the folder's report. Return its page, and a note for each file that was in the way.
+def write(study: Study, out: str | Path | None, label: str | None) -> tuple[Path, list[str]]:
+    """Replace a folder's report. Return its page, and a note for each file that was in the way.
 
     A report that fails part-way leaves the old one as it was.
     """
+    writers.prepare_folder(folder := Path(out or study.source.parent))
     label = "-".join(folder.resolve().parts[1:][-2:]) if label is None else label
     with tempfile.TemporaryDirectory(dir=folder, prefix=".report-") as scratch:
         draft = Path(scratch)
@@ -188,24 +187,19 @@ class _Sections:
         """The first of the figures also goes on the page and into the printed report."""
         found, broken = histories.of_runs(self.runs, self.study.source)
         tol, files, shown, hidden = self.study.limit("tol"), {}, [], 0
-        for axis, stem in _CONVERGENCE.items():
+        for stem, (axis, each, link) in _CONVERGENCE.items():
             every = convergence.panels(self.runs, found, axis)
             if not (panels := dict(islice(every.items(), _MOST_PANELS))):
                 continue
             with _pdf(self.folder / f"{stem}.pdf") as pdf:
-                for drawing in convergence.pages(panels, axis, tol, self.look):
+                for drawing in convergence.pages(panels, axis, tol, self.look, each):
                     pdf.savefig(drawing)
                     if not files:
                         printed.savefig(drawing)
                         if not shown:
                             drawing.savefig(self.folder / "convergence.png")
                         shown.append(_inline(drawing))
-            files[f"by {convergence.AXES[axis]}"], hidden = stem, len(every) - len(panels)
-            if axis == "nit":
-                with _pdf(self.folder / "residuals.pdf") as pdf:
-                    for drawing in convergence.pages(panels, axis, tol, self.look, each=1):
-                        pdf.savefig(drawing)
-                files["by iterations, a page a problem"] = "residuals"
+            files[link], hidden = stem, len(every) - len(panels)
         return {"pages": shown, "files": files, "hidden": hidden, "broken": some(broken, 3)}
 
     def scaling(self) -> list[dict[str, str]]:

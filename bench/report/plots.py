@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from .. import style
 from ..tables.table import wrapped
@@ -19,6 +18,7 @@ from .series import Family
 Looks = Mapping[str, dict[str, Any]]
 
 _MARKS = 5  # on each curve
+_STRIP = 0.05  # between two lines of failures, in heights of the frame
 _LINE = 48  # characters of a legend or title that fit the column
 
 
@@ -66,37 +66,28 @@ def _shares(costs: pd.DataFrame, start: float, label: str, look: Looks) -> Figur
 
 
 def scaling_figure(family: Family, look: Looks) -> Figure:
-    """Draw time against size. Failures stand in a strip above, one line a solver."""
+    """Draw time against size. Failures stand above the frame, one line a solver."""
     times = family.times
     solvers = [s for s in look if s in times and times[s].notna().any()]
     failing = [s for s in solvers if np.isinf(times[s]).any()]
-    strip = 0.08 * len(failing) + 0.06 * bool(failing)
     title = wrapped_name(family.name)
-    height = 2.35 + strip + 0.12 * title.count("\n") + legend_height(solvers)
+    height = 2.35 + 0.09 * len(failing) + 0.12 * title.count("\n") + legend_height(solvers)
     with style.figure(height=height) as figure:
-        if failing:
-            above, axes = figure.subplots(2, sharex=True, height_ratios=[strip, 1.8])
-            for row, solver in enumerate(failing):
-                sizes = times.index[np.isinf(times[solver])]
-                above.plot(sizes, [-row] * len(sizes), **look[solver] | {"linestyle": "none"})
-            above.set_ylim(0.2 - len(failing), 0.8)
-            above.set_yticks([(1 - len(failing)) / 2], ["failed"])
-            above.set_facecolor("0.94")
-            above.grid(False)
-            above.spines[:].set_visible(False)
-            above.tick_params(which="both", length=0)
-        else:
-            above = axes = figure.subplots()
+        axes = figure.subplots()
         for solver in solvers:
             seconds = times[solver].replace(np.inf, np.nan).clip(lower=SHORTEST_TIME)
             axes.plot(times.index, seconds, label=solver, **look[solver])
+        above = {"transform": axes.get_xaxis_transform(), "clip_on": False, "linestyle": "none"}
+        for row, solver in enumerate(failing, 1):
+            sizes = times.index[np.isinf(times[solver])]
+            axes.plot(sizes, [1 + _STRIP * row] * len(sizes), **look[solver] | above)
+        axes.text(-0.04, 1.03, "failed" * bool(failing), transform=axes.transAxes, ha="right")
         axes.set(xscale="log", xlabel=f"size {family.variable}", ylabel="time (s)")
-        if np.isfinite(times.to_numpy()).any():
-            axes.set_yscale("log")
-        else:
-            axes.set_yticks([])
-        _size_ticks(axes, list(times.index))
-        above.set_title(title, parse_math=False)
+        axes.set_yscale("log" if np.isfinite(times.to_numpy()).any() else "linear")
+        axes.set_xlim(times.index[0] / 1.2, times.index[-1] * 1.2)
+        axes.set_xticks(ticks := _apart(list(times.index)), [f"{size:.0f}" for size in ticks])
+        axes.set_xticks([], minor=True)
+        axes.set_title(title, parse_math=False, y=1 + _STRIP * len(failing))
         add_legend(figure, solvers, look)
     return figure
 
@@ -105,17 +96,14 @@ def _tick(value: float, _: int | None) -> str:
     return f"{value:g}" if value < 1e5 else f"{value:.0e}".replace("e+0", "e")
 
 
-def _size_ticks(axes: Axes, sizes: list[float]) -> None:
-    """Label the measured sizes, as far as their labels keep apart."""
+def _apart(sizes: list[float]) -> list[float]:
+    """Those of the sizes whose labels keep apart on a log scale."""
     gap = (sizes[-1] / sizes[0]) ** (1 / 7)
     ticks = sizes[:1]
     for size in sizes[1:]:
         if size >= ticks[-1] * gap:
             ticks.append(size)
-    axes.set_xticks(ticks, [f"{size:.0f}" for size in ticks])
-    axes.set_xticks([], minor=True)
-    if axes.get_yscale() == "log" and np.ptp(np.log10(axes.get_ylim())) > 1.5:
-        axes.yaxis.set_minor_formatter(NullFormatter())
+    return ticks
 
 
 def wrapped_name(name: str, width: int = _LINE) -> str:

@@ -3,13 +3,14 @@ const data = JSON.parse(document.getElementById("data").textContent);
 
 function showRuns(runs) {
   const STEP = 200;
-  const { columns, numeric, texts } = runs;
+  const { columns, numeric } = runs;
   const table = document.getElementById("run-table");
   const filter = document.getElementById("filter");
   const more = document.getElementById("more");
   const menus = [...document.querySelectorAll("select[data-column]")];
   const natural = new Intl.Collator("en", { numeric: true }).compare;
   const verdict = columns.indexOf("verdict");
+  const number = (text) => (text === "" ? null : Number(text.replace("inf", "Infinity")));
   let limit = STEP;
 
   function format(value, j) {
@@ -21,7 +22,7 @@ function showRuns(runs) {
   }
 
   const rows = runs.rows.map((stored) => {
-    const values = stored.map((v, j) => (numeric[j] ? (v === null ? null : Number(v)) : texts[v]));
+    const values = stored.map((v, j) => (numeric[j] ? number(v) : v));
     const cells = values.map(format);
     return { values, cells, words: cells.join(" ").toLowerCase() };
   });

@@ -17,6 +17,12 @@ from ..store.runs import FILE_NAME, read_runs
 from .comparison import NOT_RUN, SHORTEST_TIME, completed, counted, seedless_names, some
 
 _UNKNOWN = "not recorded"
+_TYPES: dict[str, tuple[Any, str]] = {
+    "run versions": (dict, "an object"),
+    "commit": (str, "text"),
+    "tol time_limit memory_limit max_evals jobs": (int | float, "a number"),
+    "problems solvers": (list, "a list of names"),
+}
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,7 @@ def _on_coverage(study: Study) -> Iterator[str]:
                 f"This is a selection. It leaves out {len(hidden)} of the "
                 f"{counted(len(held), kind)} that were run: {some(hidden)}."
             )
-        planned = study.settings.get(f"{kind}s") or []
+        planned = map(str, study.settings.get(f"{kind}s") or [])
         if absent := [name for name in planned if name not in held]:
             yield f"The run is unfinished. These {kind}s have no row: {some(absent)}."
     if unbuilt := list(runs.loc[runs["unbuilt"], "problem"].unique()):
@@ -204,19 +210,9 @@ def _chosen(runs: pd.DataFrame, kind: str, patterns: str | Sequence[str]) -> pd.
 
 
 def _check_types(origin: Provenance, path: Path) -> None:
-    def check(holder: dict[str, Any], names: str, kind: Any, wanted: str) -> None:
+    """Another program's provenance, or an edited one, may hold anything."""
+    settings = origin["run"] if isinstance(origin.get("run"), dict) else {}
+    for names, (kind, wanted) in _TYPES.items():
         for name in names.split():
-            value = holder.get(name)
-            items = value if isinstance(value, list) else []
-            if not isinstance(value, kind | None) or not all(isinstance(i, str) for i in items):
+            if not isinstance(value := (settings | origin).get(name), kind | None):
                 raise ValueError(f"{path} has {value!r} for {name}, which must be {wanted}.")
-
-    check(origin, "run versions", dict, "an object")
-    check(origin, "commit", str, "text")
-    check(
-        origin.get("run") or {},
-        "tol time_limit memory_limit max_evals jobs",
-        int | float,
-        "a number",
-    )
-    check(origin.get("run") or {}, "problems solvers", list, "a list of names")

@@ -6,23 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..tables.table import Table
-from .comparison import (
-    NOISE,
-    NOT_APPLICABLE,
-    SHIFT,
-    Group,
-    completed,
-    counted,
-    everything,
-    failure_charge,
-    group_of,
-    is_close,
-    mean_ratio,
-    seedless_names,
-    seeds_grouped,
-    shifted_geometric_mean,
-    three_digits,
-)
+from . import comparison
+from .comparison import NOISE, NOT_APPLICABLE, SHIFT, Group, completed, counted
 
 MEAN_TIME = "mean time (s)"
 _WHERE_ANY = ("not applicable", "not run", "false claims", "in doubt", "F ratio")
@@ -44,8 +29,8 @@ def by_solver(
     `mean time (s)` is the shifted geometric mean over the problems that the solver attempted,
     with each failure counted as the time limit.
     """
-    charge = failure_charge(completed(runs), time_limit)[0]
-    runs = seeds_grouped(runs)
+    charge = comparison.failure_charge(completed(runs), time_limit)[0]
+    runs = comparison.seeds_grouped(runs)
     flags = {
         "solved": runs["success"],
         "failed": runs["attempted"] & ~runs["success"],
@@ -54,8 +39,7 @@ def by_solver(
     frame = pd.DataFrame(flags).groupby(runs["solver"], sort=False).sum()
     frame["not run"] = runs["problem"].nunique() - frame.sum(axis=1)
     frame["false claims"] = _false_claims(runs)
-    own = [_mean_times(group_of(runs, [solver]), charge, shift) for solver in frame.index]
-    frame[MEAN_TIME] = pd.concat(own)
+    frame[MEAN_TIME] = _mean_times(runs, charge, shift)
     frame["in doubt"] = runs.groupby("solver")["in_doubt"].sum()
     frame["failed seeds"] = (runs["seeds"] - runs["seeds solved"]).groupby(runs["solver"]).sum()
     return frame.reset_index()
@@ -66,11 +50,13 @@ def summary_table(
 ) -> Table:
     """Return `by_solver`, the best first, with each solver beside the best on its own problems."""
     data = by_solver(runs, time_limit, shift)
-    rule = failure_charge(completed(runs), time_limit)[1]
-    runs = seeds_grouped(runs)
+    rule = comparison.failure_charge(completed(runs), time_limit)[1]
+    runs = comparison.seeds_grouped(runs)
     order = data.sort_values(["solved", MEAN_TIME], ascending=[False, True], kind="stable").index
     first = str(data["solver"][order[0]])
-    beside = pd.DataFrame([_beside(everything(runs), name, first) for name in data["solver"]])
+    beside = pd.DataFrame(
+        [_beside(comparison.everything(runs), name, first) for name in data["solver"]]
+    )
     data = data.join(beside)
     shown = _dashed(data.drop(columns="too close"))
     shown["time ratio"] = np.where(data["too close"], "≈", "") + shown["time ratio"]
@@ -93,11 +79,11 @@ def _beside(group: Group, solver: str, first: str) -> dict[str, Any]:
     if solver not in group.solvers or first not in group.solvers:
         return {"first solves": 0, "time ratio": np.nan, "F ratio": np.nan, "too close": False}
     times, counts, success = group.costs("time"), group.costs("nfev"), group.grid("success")
-    ratio, is_tie = mean_ratio(times[solver], times[first])
+    ratio, is_tie = comparison.mean_ratio(times[solver], times[first])
     return {
         "first solves": int(success[first][success[solver].notna()].sum()),
         "time ratio": ratio,
-        "F ratio": mean_ratio(counts[solver], counts[first])[0],
+        "F ratio": comparison.mean_ratio(counts[solver], counts[first])[0],
         "too close": is_tie and solver != first,
     }
 
@@ -109,11 +95,9 @@ def closing_table(runs: pd.DataFrame, tol: float) -> Table:
     causes = failed.groupby("solver")["status"].agg(
         lambda status: ", ".join(f"{k} {name}" for name, k in status.value_counts().items())
     )
-    counts = runs.assign(refused=runs["status"] == NOT_APPLICABLE).groupby("solver", sort=False)
     columns = {"success": "solved", "attempted": "of", "refused": "not applicable"}
-    columns |= {"false_claim": "false claims"} | (
-        {"in_doubt": "in doubt"} if runs["in_doubt"].any() else {}
-    )
+    columns |= {"false_claim": "false claims", "in_doubt": "in doubt"}
+    counts = runs.assign(refused=runs["status"] == NOT_APPLICABLE).groupby("solver", sort=False)
     frame = counts[list(columns)].sum().rename(columns=columns).reset_index()
     frame["failures"] = frame["solver"].map(causes)
     notes = [f"Solved means a residual of at most {tol:g}, computed by vibench."]
@@ -123,7 +107,7 @@ def closing_table(runs: pd.DataFrame, tol: float) -> Table:
     doubted = runs[runs["success"] & runs["message"].notna()].drop_duplicates("problem")
     for row in (*broken.to_dict("records"), *doubted.to_dict("records")):
         notes.append(f"{row['solver']} on {row['problem']}: {row['message']}")
-    problems, groups = runs["problem"].nunique(), len(set(seedless_names(runs).values()))
+    problems, groups = runs["problem"].nunique(), len(set(comparison.seedless_names(runs).values()))
     title = counted(groups, "problem") + f", {problems} with their seeds" * (groups < problems)
     return Table(title, frame, tuple(notes))
 
@@ -131,8 +115,9 @@ def closing_table(runs: pd.DataFrame, tol: float) -> Table:
 def ranking_table(letter: str, group: Group, charge: tuple[float, str], shift: float) -> Table:
     """Rank a group by problems solved, then by mean time. `charge` is from `failure_charge`."""
     solved = group.grid("success") == 1
-    easy = group.grid("time").loc[solved.all(axis=1)]
-    means = _mean_times(group, charge[0], shift)
+    easy = solved.index[solved.all(axis=1)]
+    means = _mean_times(group.runs, charge[0], shift)
+    means_where_easy = _mean_times(group.runs[group.runs["problem"].isin(easy)], charge[0], shift)
     order = {s: (-solved[s].sum(), np.nan_to_num(means[s], nan=np.inf)) for s in group.solvers}
     data = pd.DataFrame(
         {
@@ -144,7 +129,7 @@ def ranking_table(letter: str, group: Group, charge: tuple[float, str], shift: f
             "false claims": _false_claims(group.runs),
             MEAN_TIME: means,
             "relative": means / means.min() if means.min() > 0 else np.nan,
-            "where all solve (s)": {s: shifted_geometric_mean(easy[s], shift) for s in easy},
+            "where all solve (s)": means_where_easy,
         },
         index=list(group.solvers),
     )
@@ -163,14 +148,15 @@ def ranking_table(letter: str, group: Group, charge: tuple[float, str], shift: f
 
 
 def _beats(first: tuple[float, float], second: tuple[float, float]) -> bool:
-    return first < second and not (first[0] == second[0] and is_close(first[1], second[1]))
+    return first < second and not (
+        first[0] == second[0] and comparison.is_close(first[1], second[1])
+    )
 
 
-def _mean_times(group: Group, charge: float, shift: float) -> pd.Series:
-    if not group.problems:
-        return pd.Series(np.nan, index=list(group.solvers), dtype=float)
-    times = group.costs("time").replace(np.inf, charge)
-    return pd.Series({s: shifted_geometric_mean(times[s], shift) for s in group.solvers})
+def _mean_times(runs: pd.DataFrame, charge: float, shift: float) -> pd.Series:
+    """By solver, over the runs that it attempted."""
+    times = runs["time"].where(runs["success"], charge)[runs["attempted"]]
+    return times.groupby(runs["solver"]).agg(comparison.shifted_geometric_mean, shift)
 
 
 def _false_claims(runs: pd.DataFrame) -> pd.Series:
@@ -188,8 +174,7 @@ def _dashed(frame: pd.DataFrame) -> pd.DataFrame:
 
     def text(value: object) -> str:
         if isinstance(value, float) and not np.isnan(value):
-            return three_digits(value)
+            return comparison.three_digits(value)
         return "–" if value is pd.NA or isinstance(value, float) else str(value)
 
-    rows = [list(map(text, row)) for row in frame.itertuples(index=False, name=None)]
-    return pd.DataFrame(rows, columns=frame.columns)
+    return frame.astype(object).map(text)

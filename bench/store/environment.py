@@ -58,6 +58,11 @@ def git(folder: Path, *arguments: str) -> str | None:
     return os.fsdecode(done.stdout).strip()
 
 
+def resolved(folder: Path, name: str) -> str | None:
+    """Return the hash of the commit that a name stands for in the folder's repository."""
+    return git(folder, "rev-parse", "--verify", "--quiet", "--end-of-options", f"{name}^{{commit}}")
+
+
 def _commit() -> tuple[str | None, bool | None]:
     """Return the commit of the code that is running, and whether that code has been edited."""
     # An installed copy may lie inside someone else's repository, so look no higher than _ROOT.
