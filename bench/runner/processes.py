@@ -71,14 +71,14 @@ def _prctl(option: int, value: int) -> None:
 class Child:
     """A fork of this process, whose servant's methods run under a time and a memory limit.
 
-    A servant's `excused` gives the seconds, so far, that do not count against the time limit.
+    A servant may put the time limit off, by moving `start[0]` to a later reading of the clock.
     """
 
     living: ClassVar[dict[int, "Child"]] = {}
 
     def __init__(self, servant: Any, megabytes: float, parent: Connection, watch: Watch) -> None:
         self._memory_limit, self._outer_watch = megabytes, watch
-        self._excused = getattr(servant, "excused", lambda: 0.0)
+        self._start, self._called = getattr(servant, "start", [0.0]), 0.0
         self._link, theirs = Pipe()
         # Our copy of the pipe's far end stays open, so a child that closes stderr cannot spin us.
         self._errors, self._far_errors = os.pipe()
@@ -130,7 +130,7 @@ class Child:
 
     def call(self, seconds: float, *call: Any) -> Message:
         """Return the reply, or raise `Failure`. After a failure the child is gone."""
-        self._last_words = b""
+        self._last_words, self._called = b"", time.perf_counter()
         try:
             return request(self._link, call, self._watcher(seconds), self._errors)
         except EOFError:
@@ -141,9 +141,12 @@ class Child:
             self.kill()
             raise
 
+    def seconds(self) -> float:
+        """The time that counts against the limit of the last call."""
+        return time.perf_counter() - max(self._called, self._start[0])
+
     def _watcher(self, seconds: float) -> Watch:
-        began = measured = searched = time.monotonic()
-        excused_before = self._excused()
+        measured = searched = time.monotonic()
 
         def watch() -> None:
             nonlocal measured, searched
@@ -151,7 +154,7 @@ class Child:
             if (now := time.monotonic()) - measured < 0.015:
                 return
             self._outer_watch()
-            if now - began - (self._excused() - excused_before) > seconds:
+            if self.seconds() > seconds:
                 raise Failure("time-limit", f"It was killed after {seconds:.3g} s.")
             if descendants := now - searched > 0.25:  # finding them means reading all of /proc
                 searched = now

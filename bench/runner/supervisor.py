@@ -2,8 +2,7 @@
 
 It forks one worker for each solver, reused from problem to problem, and one judge, which builds
 the problems and grades the answers. So nothing that a solver patches or leaves behind can reach
-its verdict or another solver. When the runner's end of the socket closes, for whatever reason, it
-kills them all.
+its verdict or another solver. When the runner ends, for whatever reason, it kills them all.
 """
 
 import contextlib
@@ -13,7 +12,6 @@ import signal
 import socket
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -25,7 +23,6 @@ from .judge import Judge
 from .processes import Child, adopt_orphans, serve
 from .worker import Worker
 
-_SHORT = 1.0  # seconds: a solve below this is repeated
 _GRACE = 0.5  # seconds past the limit, in which our methods hand in their best point
 _RECORDED = ("nit", "nfev", "njev", "nprox", "claimed", "time", "spread", "repeats", "history")
 
@@ -43,12 +40,7 @@ class Supervisor:
         self._told_to_end = False
 
     def watch(self) -> None:
-        """Leave if the runner has. It sends nothing while it waits, so any event is a hang-up."""
-        if self._link.poll():
-            raise SystemExit
-        self.watch_idle()
-
-    def watch_idle(self) -> None:
+        """Leave if the runner has, or has said so."""
         # A fork of the runner may hold its socket open after its death.
         if self._told_to_end or os.getppid() != self._parent:
             raise SystemExit
@@ -83,7 +75,12 @@ class Supervisor:
                 raise Failure("error", "The solver's code is not what it was when the run began.")
             with _during("Handing over the problem"):
                 worker.call(self._settings.setup_limit, "take", problem)
-            answer, point = self._timed(worker, row)
+            try:
+                answer, point = worker.call(self._settings.time_limit + _GRACE, "measure")
+            finally:
+                row |= {"time": worker.seconds(), "repeats": 1}  # unless the worker says more
+            if answer["untidy"]:
+                worker.kill()
             row |= {key: answer.get(key) for key in _RECORDED} | self._graded(job, answer, point)
             row["message"] = publishable(f"{row['message']} {size['warnings']}")
         except Failure as failure:
@@ -116,32 +113,6 @@ class Supervisor:
             facts = worker.call(self._settings.setup_limit, "load", solver)[0]
             self._workers[solver.label] = worker, facts
         return worker, facts
-
-    def _timed(self, worker: Child, row: Row) -> Message:
-        """Solve once to warm up, and then for time. Return the run that counts."""
-        limit, began = self._settings.time_limit + _GRACE, time.perf_counter()
-        try:
-            answer, point = worker.call(limit, "solve")
-            if repeats := self._repeats(answer):
-                limit, began = limit + (repeats - 1) * min(limit, 2 * _SHORT), time.perf_counter()
-                answer, point = worker.call(limit, "repeat", repeats)
-        except Failure:
-            row |= {"time": time.perf_counter() - began, "repeats": 1}
-            raise
-        if answer["untidy"]:
-            worker.kill()
-        return answer, point
-
-    def _repeats(self, first: dict[str, Any]) -> int:
-        if first["status"] in ("not-applicable", "time-limit"):
-            return 0
-        if first["history"] and first["status"] == "iteration-limit":
-            return int(first["cold"])  # The time of a failure enters no ranking.
-        if first["wall"] < _SHORT:
-            return self._settings.repeats
-        if first["history"] and first["claimed"] is not None:  # ours, which the watching slowed
-            return int(first["claimed"])
-        return int(first["cold"])
 
     def _graded(self, job: Job, answer: dict[str, Any], point: bytes) -> Row:
         status, message, settings = answer["status"], answer["message"], self._settings
@@ -194,7 +165,7 @@ def main() -> None:
         supervisor = Supervisor(link, Path(scratch), settings)
         signal.signal(signal.SIGTERM, supervisor.end_soon)
         try:
-            serve(link, supervisor, supervisor.watch_idle, Failure)
+            serve(link, supervisor, supervisor.watch, Failure)
         finally:
             for child in list(Child.living.values()):
                 child.kill()

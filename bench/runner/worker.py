@@ -7,9 +7,9 @@ import resource
 import signal
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from time import perf_counter  # bound before a solver can replace it
 from typing import Any
 
 import numpy as np
@@ -29,22 +29,20 @@ from .judge import build, pack
 _MAX_ITER = 10_000  # as in `solve`; a larger budget of evaluations raises it
 _GROWTH = 1.08  # from one iteration of a history to the next: under 100 of the first 10,000
 _ALARM = 0.1  # seconds between two looks at the clock, inside a generator's step
-Clock = Callable[[], float]
+_SHORT = 1.0  # seconds: a solve below this is repeated
 
 
 class _Trace:
     """One run's clock and history. The time that watching the run takes is not the solver's."""
 
-    def __init__(
-        self, settings: RunSettings, clock: Clock, total_excused: "memoryview[float]"
-    ) -> None:
-        self._settings, self._clock, self._total_excused = settings, clock, total_excused
+    def __init__(self, settings: RunSettings, start: "memoryview[float]") -> None:
+        self._settings, self._start = settings, start
         self._history: list[tuple[int, int, float, float]] = []
-        self._excused, self._due, self._is_last_kept = 0.0, 0.0, True
-        self._began = clock()
+        self._due, self._is_last_kept = 0.0, True
+        self._began = start[0] = perf_counter()
 
     def seconds(self) -> float:
-        return self._clock() - self._began - self._excused
+        return perf_counter() - self._start[0]
 
     def check_time(self, *_: object) -> None:
         if self.seconds() > self._settings.time_limit:
@@ -59,17 +57,15 @@ class _Trace:
         if self._is_last_kept:
             self._due = _GROWTH * point.nit
         # With a cap, a run ends in good time even where watching costs far more than solving.
-        excused = min(self._clock() - self._began - point.time, self._settings.setup_limit)
-        self._total_excused[0] += excused - self._excused
-        self._excused = excused
+        latest = self._began + self._settings.setup_limit
+        self._start[0] = min(perf_counter() - point.time, latest)
         self.check_time()
 
     def account(self, ending: Any, counts: Result | Meter) -> dict[str, Any]:
         """The run's times, history and counts, and the message that it ended with."""
-        seconds = self.seconds()
-        times = {"time": seconds, "wall": seconds + self._excused, "history": self._history}
+        times = {"time": self.seconds(), "wall": perf_counter() - self._began}
         calls = {"nfev": counts.nfev, "njev": counts.njev, "nprox": counts.nprox or None}
-        return times | calls | {"message": str(ending.message)}
+        return times | calls | {"history": self._history, "message": str(ending.message)}
 
 
 class Worker:
@@ -77,19 +73,14 @@ class Worker:
 
     def __init__(self, scratch: Path, settings: RunSettings) -> None:
         self._scratch, self._settings = scratch, settings
-        self._clock: Clock = time.perf_counter  # taken before the solver can replace it
         self._method: str = ""
         self._outside: Outside | None = None
         self._problem: Problem
-        self._first: Message
-        self._cold = True
         self._modules, self._threads, self._loaded = 0, 0, 0.0
         self._max_iter = max(_MAX_ITER, settings.max_evals or 0)
-        self._excused = memoryview(mmap.mmap(-1, 8)).cast("d")  # shared across the fork
-
-    def excused(self) -> float:
-        """For the supervisor: all the seconds that the fork has spent on watching its solver."""
-        return self._excused[0]
+        # When the present solve began, moved on by the time spent watching it. The supervisor
+        # counts the time limit from there, so the memory is shared across the fork.
+        self.start = memoryview(mmap.mmap(-1, 8)).cast("d")
 
     def load(self, recipe: Recipe) -> Message:
         """Import the solver and check its options."""
@@ -116,33 +107,31 @@ class Worker:
         self._problem = build(given, self._scratch) if isinstance(given, Recipe) else given
         return {}, b""
 
-    def solve(self) -> Message:
-        """Solve for the first time. Return the solver's account, and its point."""
-        self._first = answer, point = self._once(trace=True)
+    def measure(self) -> Message:
+        """Solve to warm up, and then for time. Return the median run's account, and its point."""
+        first = self._once(traced=True)
         # A process's first solve, and one that imports something, do work that is done only once.
-        self._cold, self._modules = len(sys.modules) != self._modules, len(sys.modules)
-        return answer | {"repeats": 1, "cold": self._cold, "untidy": self._untidy()}, point
-
-    def repeat(self, count: int) -> Message:
-        """Solve again. Return the run whose time is the median, so that it is the one graded."""
-        runs = [self._once(trace=False) for _ in range(count)]
-        runs = [run for run in runs if not self._remembered(run)] or [self._first]
+        cold, self._modules = len(sys.modules) != self._modules, len(sys.modules)
+        repeats = [self._once(traced=False) for _ in range(self._repeats(first[0], cold))]
+        runs = [run for run in repeats if not _remembered(run[0], first[0], cold)] or [first]
         runs.sort(key=lambda run: run[0]["time"])
         answer, point = runs[(len(runs) - 1) // 2]
-        if self._outside is None:  # The seconds of a cold run would include its imports.
-            answer["history"] = (self._ours(True) if self._cold else self._first)[0]["history"]
+        if repeats and not self._outside:  # The seconds of a cold run would include its imports.
+            answer["history"] = (self._ours(True) if cold else first)[0]["history"]
         spread = runs[-1][0]["time"] - runs[0][0]["time"] if len(runs) > 1 else None
         return answer | {"repeats": len(runs), "spread": spread, "untidy": self._untidy()}, point
 
-    def _remembered(self, run: Message) -> bool:
-        """A solver that remembers its answer would be timed on looking it up."""
-        if _work(self._first):
-            return 2 * _work(run) < _work(self._first)
-        # It reads M and q, so only the clock can tell.
-        return not self._cold and self._first[0]["time"] > max(0.01, 100 * run[0]["time"])
+    def _repeats(self, first: dict[str, Any], cold: bool) -> int:
+        if first["status"] in (Status.NOT_APPLICABLE, Status.TIME_LIMIT):
+            return 0
+        if first["history"] and first["status"] == Status.ITERATION_LIMIT:
+            return int(cold)  # The time of a failure enters no ranking.
+        if first["wall"] < _SHORT:
+            return self._settings.repeats
+        return int(cold if self._outside else first["claimed"])  # The watching slowed ours.
 
-    def _once(self, *, trace: bool) -> Message:
-        return self._theirs(self._outside) if self._outside else self._ours(trace)
+    def _once(self, *, traced: bool) -> Message:
+        return self._theirs(self._outside) if self._outside else self._ours(traced)
 
     def _untidy(self) -> bool:
         """Whether it left something running, or may have leaked enough to cost a later row."""
@@ -154,7 +143,7 @@ class Worker:
 
     def _ours(self, watched: bool) -> Message:
         settings = self._settings
-        trace = _Trace(settings, self._clock, self._excused)
+        trace = _Trace(settings, self.start)
         result = solve(
             self._problem,
             self._method,
@@ -170,7 +159,7 @@ class Worker:
 
     def _theirs(self, outside: Outside) -> Message:
         problem, settings = counted(self._problem), self._settings
-        account, trace = meter(problem), _Trace(settings, self._clock, self._excused)
+        account, trace = meter(problem), _Trace(settings, self.start)
         account.time_limit, account.check_time = settings.time_limit, trace.check_time
         account.max_evals = settings.max_evals
         try:
@@ -213,8 +202,12 @@ class Worker:
             return stop, point
 
 
-def _work(run: Message) -> int:
-    return run[0]["nfev"] + run[0]["njev"]
+def _remembered(run: dict[str, Any], first: dict[str, Any], cold: bool) -> bool:
+    """A solver that remembers its answer would be timed on looking it up."""
+    if work := first["nfev"] + first["njev"]:
+        return 2 * (run["nfev"] + run["njev"]) < work
+    # It reads M and q, so only the clock can tell.
+    return not cold and first["time"] > max(0.01, 100 * run["time"])
 
 
 def _peak_megabytes() -> float:
