@@ -29,8 +29,8 @@ comparison: $(VENV)/.dev ## Measure again the comparison that is committed in re
 	$(BIN)/vibench run --problems '*' --solvers $(SOLVERS) --time-limit 10 --out out/comparison
 	$(BIN)/vibench report out/comparison
 	rm -rf results/comparison && mkdir results/comparison
-	cd out/comparison && cp runs.csv histories.csv provenance.json report.html summary.md \
-		by-problem.md profile-time.svg profile-time-b.svg ranking*.md ../../results/comparison
+	cd out/comparison && cp runs.csv histories.csv provenance.json summary.md by-problem.md \
+		profile-time.svg profile-time-b.svg ranking*.md ../../results/comparison
 
 speed: $(VENV)/.dev ## Measure again the times that are committed in results/speed.csv
 	mkdir -p out && rm -f out/speed.csv
