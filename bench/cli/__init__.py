@@ -7,9 +7,7 @@ at once. AMPL and Pyomo start the program for every solve, so their two calls sk
 import sys
 from typing import Any
 
-from .streams import READABLE, prepare_streams
-
-_BAD_INPUT = 2
+from .streams import READABLE, input_errors, prepare_streams, refuse
 
 
 def main() -> None:
@@ -18,7 +16,7 @@ def main() -> None:
     try:
         _dispatch(sys.argv[1:])
     except MemoryError as error:
-        _refuse(f"This is too large for the memory that is free. {error}")
+        refuse(f"This is too large for the memory that is free. {error}")
     finally:
         if sys.stdout is not None:
             sys.stdout.flush()  # while a closed pipe can still be silent
@@ -32,21 +30,12 @@ def _dispatch(arguments: list[str]) -> None:
     elif "-AMPL" in arguments:
         from ...solvers.ampl import respond
 
-        try:
+        with input_errors():
             respond(arguments, READABLE)
-        except ValueError as error:
-            _refuse(str(error))
-        except OSError as error:
-            _refuse(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     else:
         from .commands import app
 
         app(prog_name="vibench")
-
-
-def _refuse(message: str) -> None:
-    print(f"error: {message.strip()}", file=sys.stderr)
-    sys.exit(_BAD_INPUT)
 
 
 def __getattr__(name: str) -> Any:

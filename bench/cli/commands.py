@@ -1,6 +1,9 @@
 """The subcommands. Each has a module here and one line below."""
 
+from typing import Any
+
 import typer
+from typer.core import TyperCommand
 
 from . import (
     list_command,
@@ -10,7 +13,25 @@ from . import (
     solve_command,
     tables_command,
 )
-from .console import ManyValues
+
+_LISTS = ("--problems", "--solvers")
+
+
+class ManyValues(TyperCommand):
+    """Lets an option take several values, by repeating the option before each."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spelled: list[str] = []
+        option = None
+        for argument in args:
+            if argument.startswith("-"):
+                name = argument.partition("=")[0]
+                option = name if name in _LISTS else None
+            elif option and spelled[-1] != option:
+                spelled.append(option)
+            spelled.append(argument)
+        return super().parse_args(ctx, spelled)
+
 
 app = typer.Typer(
     no_args_is_help=True,

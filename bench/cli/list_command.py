@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .console import input_errors
+from .streams import input_errors
 
 _WIDE = 120  # in fewer columns, a description would spread each problem over several lines
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .console import input_errors, warn
+from .streams import input_errors, refuse, warn
 
 
 def command(
@@ -55,8 +55,7 @@ def command(
             comparison = compare.compare(before, after, base_keys, factor, say)
         typer.echo(printout.report(comparison, everything=everything))
     except (CannotMeasure, OSError) as error:
-        typer.echo(f"error: {error}", err=True)
-        raise typer.Exit(2) from None
+        refuse(str(error))
     except Exception:  # Python would exit with 1, which here means a regression.
         traceback.print_exc()
         raise typer.Exit(2) from None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .console import input_errors
+from .streams import input_errors
 
 
 def command(

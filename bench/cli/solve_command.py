@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .console import input_errors, warn
+from .streams import input_errors, warn
 
 if TYPE_CHECKING:
     from ...problems import Problem

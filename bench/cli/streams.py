@@ -1,4 +1,7 @@
-"""Output that stays readable in any encoding, and ends in silence when its pipe is closed."""
+"""Output that stays readable in any encoding, and ends in silence when its pipe is closed.
+
+Results go to stdout; progress, warnings and errors to stderr.
+"""
 
 import codecs
 import errno
@@ -6,7 +9,9 @@ import io
 import os
 import sys
 import unicodedata
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 READABLE = "vibench.readable"  # the name of our handler for characters that an encoding lacks
 _CLOSED_PIPE = 141  # the exit status that a shell gives a program ended by SIGPIPE
@@ -28,6 +33,31 @@ def prepare_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=READABLE)
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Turn bad input met inside the block into one message and exit status 2.
+
+    Wrap only the reading of arguments and files, so that a bug elsewhere keeps its traceback.
+    """
+    try:
+        yield
+    except (ValueError, TypeError, OSError) as error:
+        if isinstance(error, OSError) and error.filename:
+            refuse(f"{error.filename}: {error.strerror}.")
+        refuse(str(error))
+
+
+def refuse(message: str) -> NoReturn:
+    """End the command with the exit status for bad input."""
+    print(f"error: {message.strip()}", file=sys.stderr)
+    sys.exit(2)
+
+
+def warn(message: str) -> None:
+    """Report something that does not stop the command."""
+    print(f"warning: {message}", file=sys.stderr)
 
 
 class _Pipe(io.FileIO):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .console import input_errors, warn
+from .streams import input_errors, warn
 
 
 def command(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..store.runs import is_unbuilt
+from ..store.runs import UNBUILT
 
 NOT_APPLICABLE = "not-applicable"
 NOT_RUN = ("skipped", "quick")  # asv's cases that have a row and no measurement
@@ -50,7 +50,7 @@ def completed(runs: pd.DataFrame) -> pd.DataFrame:
         )
     optional = ("claimed", "nfev", "njev", "nprox", "spread", "n", "m", "host", "message", "doubt")
     runs = runs.reindex(columns=[*runs.columns, *(name for name in optional if name not in runs)])
-    unbuilt = is_unbuilt(runs)
+    unbuilt = runs["message"].astype("string").fillna("").str.startswith(UNBUILT).astype(bool)
     attempted = ~runs["status"].isin([NOT_APPLICABLE, *NOT_RUN]) & ~unbuilt
     success = runs["success"] & attempted
     claimed = runs["claimed"].astype("boolean").fillna(False).astype(bool)

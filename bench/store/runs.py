@@ -60,11 +60,6 @@ def storable(row: Mapping[str, Any]) -> dict[str, Any]:
     return kept | {"success": kept.get("success") is True, "status": row["status"] or "error"}
 
 
-def is_unbuilt(frame: pd.DataFrame) -> pd.Series:
-    """Mark the rows whose problem could not be built, so that no solver saw it."""
-    return frame["message"].astype("string").fillna("").str.startswith(UNBUILT).astype(bool)
-
-
 def write_runs(folder: Path, frame: pd.DataFrame, origin: Provenance) -> None:
     """Write `runs.csv` and its `provenance.json` into the folder."""
     write_csv(frame, folder / FILE_NAME)
@@ -82,11 +77,6 @@ def read_runs(path: Path) -> tuple[pd.DataFrame, Provenance]:
         return to_frame(parse(path.read_bytes())), origin
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path} cannot be read as a table of runs: {error}") from None
-
-
-def parse(content: bytes, required: Sequence[str] = FIXED_COLUMNS) -> list[dict[str, Any]]:
-    """Return the rows of a CSV file, with numbers in the columns that we know."""
-    return _rows(_decode(content), required)
 
 
 def _decode(content: bytes) -> str:
@@ -117,8 +107,9 @@ def _from_header(text: str) -> tuple[str, str]:
     return "".join(lines[start:]), max(",;\t|", key=lines[start].count)
 
 
-def _rows(text: str, required: Sequence[str]) -> list[dict[str, Any]]:
-    if not text.strip():
+def parse(content: bytes, required: Sequence[str] = FIXED_COLUMNS) -> list[dict[str, Any]]:
+    """Return the rows of a CSV file, with numbers in the columns that we know."""
+    if not (text := _decode(content)).strip():
         raise ValueError("it is empty.")
     text, separator = _from_header(text.lstrip())
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # A residual history is long.
