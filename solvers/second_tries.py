@@ -24,7 +24,8 @@ _EQUILIBRATED_TOL = 1e-9  # well below what the loop asks, so that no method end
 @dataclasses.dataclass(frozen=True)
 class DetourTuning:
     most_unknowns: int = 500  # variables and rows together; beyond, a wasted turn would be felt
-    crawl: int = 40  # factorisations
+    period: int = 20  # factorisations
+    crawl: float = 0.1  # A period after the first that leaves more of the residual is a crawl.
     uneven: float = 1e4  # The methods' own scaling copes with units that are off by less.
     turn: int = 80  # factorisations, enough for Newton and the interior-point method
     # A failure is put down to rounding if the equilibrated residual is this small,
@@ -88,17 +89,19 @@ def _with_detour(
 
     Only rows call for that, since the methods' own scaling does not balance F against them.
     """
-    due = model.linalg.count + TUNING.crawl
+    due, earlier = model.linalg.count + TUNING.period, np.inf
     for iterate in iterates:
         yield iterate
-        if model.linalg.count >= due:
-            if run.best.residual > run.tol and model.problem.as_rows() is not None:
-                yield from _detour(method, model, run.best)
+        if model.linalg.count < due:
+            continue
+        if run.best.residual > max(run.tol, TUNING.crawl * earlier):
+            yield from _detour(method, model, run.best)
             yield from iterates
+        due, earlier = model.linalg.count + TUNING.period, run.best.residual
 
 
 def _detour(method: Method, model: Model, point: Iterate) -> Iterator[Iterate]:
-    units = _units_at(model, point)
+    units = model.problem.as_rows() and _units_at(model, point)
     if units is None or units.spread() < TUNING.uneven:
         return
     end, known = model.linalg.count + TUNING.turn, model.budget.last_jacobian

@@ -64,7 +64,7 @@ def test_entropy_takes_as_few_steps_as_with_its_jacobian():
         for jac in (lambda p: np.diag(1 / p), None)
     )
     assert differenced.success
-    assert differenced.nit <= exact.nit + 5
+    assert differenced.nit <= exact.nit + 1
 
 
 @pytest.mark.parametrize("returned", [np.asarray, list, lambda value: value.astype(float)])
