@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import lsqr
 
 from ...problems.derivatives.differences import EPS
-from ...problems.vectors import Matrix, Vector
+from ...problems.vectors import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True)
@@ -46,20 +46,28 @@ class Certificate(NamedTuple):
     bounded: list[int]  # the variables whose bounds take part
 
 
+class _Scaled(NamedTuple):
+    """Gz ≤ h for z in [lb, ub]: the finite sides `kept`, with scaled rows and columns."""
+
+    G: Matrix
+    h: Vector
+    lb: Vector
+    ub: Vector
+    kept: Indices
+    rows: Vector
+    columns: Vector
+
+
 def certificate(system: Inequalities, seconds: float) -> Certificate | None:
     """A checked proof that no z satisfies the system, or None if none was found."""
-    A, low, high, lb, ub = system
-    sides = np.concatenate([high, -low])
-    kept = np.flatnonzero(sides < np.inf)
-    if not kept.size or not np.isfinite(A.data).all():
+    if (scaled := _equilibrated(system)) is None:
         return None
-    both: Matrix = sp.vstack([A, -A], format="csr")
-    G, h = both[kept], sides[kept]  # Gz ≤ h
-    rows, columns = _scales(G, h)
-    G = sp.csr_array(sp.diags_array(rows) @ G @ sp.diags_array(columns))
-    h, lb, ub = rows * h, lb / columns, ub / columns
-    if (w := _proposed_weights(G, h, lb, ub, seconds)) is None:
+    G, h, lb, ub, kept, rows, _ = scaled
+    answer = _least_excess(scaled, seconds)
+    if answer.status or not answer.fun > 0:
         return None
+    w = -answer.ineqlin.marginals
+    w = np.where(w > TUNING.clear_gap * w.max(), w, 0.0)
     w = _polished(G, w)
 
     # wᵀGz ≤ wᵀh for any solution z. It is a contradiction if wᵀGz is larger on the whole box.
@@ -69,11 +77,30 @@ def certificate(system: Inequalities, seconds: float) -> Certificate | None:
     gap = least.sum() - w @ h
     if not gap > TUNING.clear_gap * (np.abs(least).sum() + w @ np.abs(h)):
         return None
-    weights = np.zeros(sides.size)
+    m = system.low.size
+    weights = np.zeros(2 * m)
     weights[kept] = w * rows
-    return Certificate(
-        weights[: low.size] - weights[low.size :], float(gap / weights.sum()), bounded.tolist()
-    )
+    return Certificate(weights[:m] - weights[m:], float(gap / weights.sum()), bounded.tolist())
+
+
+def nearest_to_holding(system: Inequalities, seconds: float) -> Vector | None:
+    """A z that satisfies the system if any does, whatever the units; None if the search fails."""
+    if (scaled := _equilibrated(system)) is None:
+        return None
+    answer = _least_excess(scaled, seconds)
+    return None if answer.status else answer.x[:-1] * scaled.columns
+
+
+def _equilibrated(system: Inequalities) -> _Scaled | None:
+    A, low, high, lb, ub = system
+    sides = np.concatenate([high, -low])
+    kept = np.flatnonzero(sides < np.inf)
+    if not kept.size or not np.isfinite(A.data).all():
+        return None
+    both: Matrix = sp.vstack([A, -A], format="csr")
+    rows, columns = _scales(both[kept], sides[kept])
+    G = sp.csr_array(sp.diags_array(rows) @ both[kept] @ sp.diags_array(columns))
+    return _Scaled(G, rows * sides[kept], lb / columns, ub / columns, kept, rows, columns)
 
 
 def _scales(G: Matrix, h: Vector) -> tuple[Vector, Vector]:
@@ -91,21 +118,16 @@ def _scales(G: Matrix, h: Vector) -> tuple[Vector, Vector]:
     return np.exp2(np.rint(rows + columns[-1])), np.exp2(np.rint(columns[:-1] - columns[-1]))
 
 
-def _proposed_weights(
-    G: Matrix, h: Vector, lb: Vector, ub: Vector, seconds: float
-) -> Vector | None:
-    """The multipliers of: minimise t subject to Gz ≤ h + t. None unless t > 0."""
-    answer: Any = linprog(
+def _least_excess(scaled: _Scaled, seconds: float) -> Any:
+    """Minimise t ≥ 0 subject to Gz ≤ h + t. Its multipliers propose the weights."""
+    G, h, lb, ub = scaled[:4]
+    return linprog(
         np.append(np.zeros(lb.size), 1.0),
         A_ub=sp.hstack([G, -np.ones((h.size, 1))]),
         b_ub=h,
         bounds=np.column_stack([np.append(lb, 0), np.append(ub, np.inf)]),
         options={"maxiter": TUNING.most_pivots, "time_limit": seconds},
     )
-    if answer.status or not answer.fun > 0:
-        return None
-    w = -answer.ineqlin.marginals
-    return np.where(w > TUNING.clear_gap * w.max(), w, 0.0)
 
 
 def _polished(G: Matrix, w: Vector) -> Vector:

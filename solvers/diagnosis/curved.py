@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import Bounds, minimize
 
 from ...problems.vectors import Vector
 from ..core.certificates import rows_in_conflict
+from ..core.farkas import Inequalities, nearest_to_holding
 from ..core.model import Model
 from ..core.starts import scatter
 from ..result import Cause, Stop
@@ -26,6 +28,7 @@ class ConflictTuning:
     rounds: int = 4  # each starts afresh, in units that fit the point reached
     same: float = 1e-3  # two violations within this share of each other are equal
     newton_steps: tuple[float, ...] = (1.0, 1e-1, 1e-2, 1e-3)  # must all fail to lower t
+    seconds: float = 1.0  # for the linear program that proposes one of those steps
     most_for_restarts: int = 60  # variables and rows together
     restarts: int = 18
     radii: tuple[float, ...] = (1, 10, 3, 100, 1, 1000)  # of the starts in turn, times 1 + |x0|
@@ -140,10 +143,20 @@ def _one_round(sides: Violations, x: Vector, t: float) -> Vector:
 
 
 def _newton_gains(sides: Violations, x: Vector, worst: Any) -> bool:
-    """Whether a Gauss–Newton step lowers the violation, as it does if SLSQP merely stopped."""
-    values = sides.values(x)
-    step = np.linalg.lstsq(sides.jac(x)[worst], -values[worst])[0]
+    """Whether a step on the rows' tangents lowers the violation, as if SLSQP merely stopped.
+
+    Gauss and Newton's step is the shortest. A linear program's heeds the bounds and the units.
+    """
+    values, J = sides.values(x), sides.jac(x)
+    low = np.full(values.size, -np.inf)
+    tangents = Inequalities(sp.csr_array(J), low, -values, sides.lb - x, sides.ub - x)
+    steps = (
+        np.linalg.lstsq(J[worst], -values[worst])[0],
+        nearest_to_holding(tangents, TUNING.seconds),
+    )
     return any(
         sides.values(x + length * step).max() < (1 - length / 2) * values.max()
+        for step in steps
+        if step is not None
         for length in TUNING.newton_steps
     )

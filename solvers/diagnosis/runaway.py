@@ -22,6 +22,7 @@ from .sqp import as_dicts
 @dataclass(frozen=True)
 class CurveTuning:
     most_unknowns: int = 100  # variables and rows together, since SLSQP is dense
+    approaches: int = 8  # boxes that may be needed to reach X
     boxes: int = 14  # each lets a variable grow tenfold
     reach: float = 9.0  # a box's half-width, in multiples of its centre
     judged: int = 5  # the last boxes; the first ones also settle the variables that stay finite
@@ -46,20 +47,23 @@ def endless_curve(model: Model, x: Vector) -> Cause | None:
         return None
     points, falls = [np.clip(x, problem.lb, problem.ub)], []
     try:
-        for k in range(TUNING.boxes + 1):  # the first box brings x into X
+        for _ in range(TUNING.approaches):
             model.check_time()
-            x, lowest = points[-1], _lowest_in_box(problem, points[-1])
-            fall = _fall(problem, x, lowest)
-            if k and not (fall > 0 and _meets_rows(problem, lowest, model.tol)):
+            points = [_lowest_in_box(problem, points[0])]
+            if _meets_rows(problem, points[0], model.tol):
+                break
+        for _ in range(TUNING.boxes):
+            model.check_time()
+            points.append(_lowest_in_box(problem, points[-1]))
+            falls.append(_fall(problem, *points[-2:]))
+            if not (falls[-1] > 0 and _meets_rows(problem, points[-1], model.tol)):
                 return None
-            points.append(lowest)
-            falls.append(fall)
     except Stop:
         return None  # The time is up, which the loop will see for itself.
     except Exception:  # no solver asked for these points, so they may not fail the solve
         return None
     last = np.array(falls[-TUNING.judged :])
-    first, before, end = (np.maximum(np.abs(points[k]), 1) for k in (1, -2, -1))
+    first, before, end = (np.maximum(np.abs(points[k]), 1) for k in (0, -2, -1))
     is_endless = np.where(points[-1] > 0, problem.ub == np.inf, problem.lb == -np.inf)
     runs = end > TUNING.runaway * before
     if (last[1:] < TUNING.steady * last[:-1]).any() or not (end > TUNING.far * first).any():
