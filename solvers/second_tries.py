@@ -1,5 +1,6 @@
 """What is tried when a method crawls, or ends at a point that passes but is in doubt."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +19,8 @@ from .loop import Run
 from .result import Iterate, Status, Stop
 
 _MOST_DESCENTS = 10  # from one saddle point to a lower one
+_MOST_REFITS = 8  # of the units, each time that x has grown by this factor:
+_OUTGROWN = 20.0
 _EQUILIBRATED_TOL = 1e-9  # well below what the loop asks, so that no method ends before it does
 
 
@@ -43,20 +46,31 @@ def in_equilibrated_units(
 
     A method's own scaling does not reach its thresholds, nor the balance of F against the rows.
     """
-    if (units := _units_at(model, point)) is None:
-        return
-    model.budget.tightening = 1.0
     if hasattr(settings, "multipliers"):
         settings = dataclasses.replace(settings, multipliers=None)
-    least, sharpest = np.inf, point
-    for iterate, residual in _restated(method, settings, model, units, point.x):
-        if least <= _EQUILIBRATED_TOL and not residual < least:
-            if _stays_in_doubt(model, sharpest):
-                return
-            least = np.inf
-        if residual < least:
-            least, sharpest = residual, iterate
-        yield iterate
+    for _ in range(_MOST_REFITS):
+        if (units := _units_at(model, point)) is None:
+            return
+        model.budget.tightening = 1.0
+        least, sharpest = np.inf, point
+        for iterate, residual in _restated(method, settings, model, units, point.x):
+            if least <= _EQUILIBRATED_TOL and not residual < least:
+                if _stays_in_doubt(model, sharpest):
+                    return
+                least = np.inf
+            yield iterate
+            if residual < least:
+                least, sharpest = residual, iterate
+                if iterate.residual <= model.tol and _has_outgrown(point.x, iterate.x):
+                    break
+        else:
+            return
+        point = sharpest
+
+
+def _has_outgrown(start: Vector, x: Vector) -> bool:
+    """Whether the units that fit the start no longer fit x, as for c⁻⁵ from 1 to millions."""
+    return bool(0 < _OUTGROWN * np.abs(start).max() < np.abs(x).max())
 
 
 def _units_at(model: Model, point: Iterate) -> Units | None:
@@ -169,8 +183,18 @@ def follow_to_the_end(run: Run, method: Method, settings: Any, model: Model, max
     if stop.status is not Status.STALLED:
         return stop
     if (point := run.hand_over()) is not None:
-        return run.follow(in_equilibrated_units(method, settings, model, point), max_iter)
+        stop = run.follow(in_equilibrated_units(method, settings, model, point), max_iter)
+        return (stop.status is Status.STALLED and _hidden_by_units(run, model)) or stop
     return (run.name == "auto" and _last_digits(model, run.best, run.tol)) or stop
+
+
+def _hidden_by_units(run: Run, model: Model) -> Stop | None:
+    """A proof that there is no solution, although a point passes, as with costs of 10⁻⁸."""
+    if run.answer()[1].relative_error <= doubtful_error(run.tol):
+        return None
+    exact = model.of(copy.copy(model.problem), 0.0)  # a copy, since proofs are remembered
+    cause = proof(exact, MOST_ENTRIES, model.budget.time_left())
+    return cause and Stop(Status.INFEASIBLE, cause.message)
 
 
 def _last_digits(model: Model, best: Iterate, tol: float) -> Stop | None:

@@ -1,5 +1,6 @@
 """Finds a variable whose condition passes only because F tends to 0 far out, as exp(−x) does."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,10 @@ class FadingTuning:
     rounding: float = 1e-3  # terms that cancel far out may leave this share, of the other sign
     back: float = 0.8  # each look back towards the start keeps this share of the way
     most_looks: int = 100  # 0.8¹⁰⁰ is 10⁻¹⁰
+    just_inside: float = 1e-2  # of the way back to the start
+    doublings: int = 20  # of a step from a start at which all of F is 0
     faint: float = 1e-6  # a tail is below this share of F at the start; a kink's side is not
+    underflow: float = 1e-100  # and so is any value below this
 
 
 TUNING = FadingTuning()
@@ -26,12 +30,12 @@ def fading_variable(probes: Probes, suspects: Mask) -> int | None:
     """One of the suspects whose F fades as it moves on, away from the start or else from 0."""
     problem, x = probes.problem, probes.x
     suspects = suspects & (probes.gradient == probes.at.F)  # no row balances F
-    suspects &= (problem.lb < x) & (x < problem.ub)
+    is_zero = probes.at.F == 0
+    suspects &= is_zero | ((problem.lb < x) & (x < problem.ub))
     if not isinstance(problem.domain, Box):  # nor does the domain
         left = problem.domain.violations(x, probes.gradient)
         suspects &= np.abs(left - probes.gradient) <= TUNING.rounding * np.abs(probes.gradient)
-    is_zero = probes.at.F == 0
-    for origin in (problem.x0, np.zeros(x.size)):
+    for origin in _origins(probes):
         outward = x - probes.inside(origin)
         is_endless = np.where(outward > 0, problem.ub == np.inf, problem.lb == -np.inf)
         for test, kind in ((_weakens, ~is_zero & is_endless), (_ends_a_tail, is_zero)):
@@ -46,12 +50,29 @@ def fading_variable(probes: Probes, suspects: Mask) -> int | None:
     return None
 
 
+def _origins(probes: Probes) -> Iterator[Vector]:
+    """Where x may have come from. If it began on a tail, that is a point where F has a value."""
+    x, x0 = probes.x, probes.problem.x0
+    yield x0
+    yield np.zeros(x.size)
+    if probes.at.F.any() or probes.y.size:
+        return
+    for sign in (1, -1):
+        points = (x0 + sign * 2.0**k * probes.unit for k in range(TUNING.doublings))
+        yield next((z for z in points if (np.abs(probes.F(probes.inside(z))) > 0).any()), x)
+
+
 def _rows_stop(probes: Probes, outward: Vector) -> bool:
     """Whether a row ends X in this direction, so that F has no room to fade."""
     if not probes.y.size:
         return False
     at, c = probes.at, probes.c(probes.x + TUNING.further[-1] * outward)
-    return bool(((c < np.minimum(at.cl, at.c)) | (c > np.maximum(at.cu, at.c))).any())
+    is_left = (c < np.minimum(at.cl, at.c)) | (c > np.maximum(at.cu, at.c))
+    # A linear row is met in the end, however far off its limit is.
+    slope = np.where(probes.problem.rows.linear, at.J @ outward, 0.0)
+    is_ahead = np.isfinite(np.where(slope > 0, at.cu, at.cl))
+    is_ahead &= np.abs(slope) > TUNING.rounding * (abs(at.J) @ np.abs(outward))
+    return bool((is_left | is_ahead).any())
 
 
 def _weakens(probes: Probes, fades: Mask, outward: Vector) -> Mask:
@@ -69,16 +90,20 @@ def _ends_a_tail(probes: Probes, suspects: Mask, outward: Vector) -> Mask:
 
     Such a 0 is underflow or cancellation. That of min(0, x) is a true solution.
     """
-    suspects = suspects & (probes.F_after(TUNING.further[-1] * outward) == 0)
+    problem, x = probes.problem, probes.x
+    on_bound = (x == problem.lb) | (x == problem.ub)  # from there, look just inside instead
+    beyond = np.where(on_bound, -TUNING.just_inside, TUNING.further[-1])
+    suspects = suspects & (probes.F_after(beyond * outward) == 0)
     if not suspects.any():
         return suspects
     at_origin = np.abs(probes.F_after(-outward))
     suspects = suspects & (at_origin > 0)
+    faint = np.maximum(TUNING.faint * at_origin, TUNING.underflow)
     for k in range(1, TUNING.most_looks):
         if not suspects.any():
             break
         size = np.abs(probes.F_after((TUNING.back**k - 1) * outward))
-        if (fades := suspects & (size > 0) & (size <= TUNING.faint * at_origin)).any():
+        if (fades := suspects & (size > 0) & (size <= faint)).any():
             return fades
         suspects = suspects & (size == 0)
     return np.zeros(outward.size, dtype=bool)

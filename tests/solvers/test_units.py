@@ -166,11 +166,14 @@ def test_a_row_without_a_constant_holds_tiny_variables_too():
     assert "constraint row 0" in verdict(problem, np.array([4e-8, 3e-8]), 1e-6).doubt
 
 
-def test_a_steep_utility_in_dollars_takes_few_steps():
+@pytest.mark.parametrize(("start", "total"), [(1e4, 9e4), (1, 1e8)])
+@pytest.mark.parametrize("power", [2, 5])
+def test_a_steep_utility_in_dollars_takes_few_steps(start, total, power):
     weights = np.array([1, 0.96, 0.9])
-    income = LinearConstraint([[1, 1, 1]], ub=9e4)
-    result = solve(Problem(lambda c: -weights * c**-5, [1e4] * 3, lb=1, constraints=income))
-    assert result.x == pytest.approx(9e4 * weights**0.2 / (weights**0.2).sum(), rel=1e-5)
+    income = LinearConstraint([[1, 1, 1]], ub=total)
+    result = solve(Problem(lambda c: -weights * c**-power, [start] * 3, lb=1, constraints=income))
+    shares = weights ** (1 / power)
+    assert (result.x, result.doubt) == (pytest.approx(total * shares / shares.sum(), rel=1e-5), "")
     assert result.nit < 100
 
 
@@ -252,6 +255,12 @@ def test_an_F_that_only_tends_to_zero_is_doubted(F, x):
     assert "tends to 0 as price runs far out" in judged.doubt
 
 
+def test_a_start_at_which_F_underflows_is_doubted():
+    well = Problem(lambda x: (x - 50) * np.exp(-((x - 50) ** 2)), [0], lb=0, ub=100)
+    assert "tends to 0" in verdict(well, well.x0, 1e-6).doubt
+    assert verdict(well, np.array([50.0]), 1e-6).doubt == ""
+
+
 @pytest.mark.parametrize(
     ("F", "root"), [(lambda x: x * np.exp(-x), 0), (lambda x: 1e-10 - 1 / np.abs(x), 1e10)]
 )
@@ -264,6 +273,8 @@ def test_a_true_root_is_preferred_to_a_faint_tail(F, root):
     ("problem", "x"),
     [
         (Problem(lambda x: np.minimum(x - 1, 0), [0]), [5]),  # a whole ray of solutions
+        (Problem(lambda x: x**11, [1], lb=0), [0]),
+        (Problem(lambda x: np.maximum(x - 7, 0), [0], lb=0), [0]),
         (Problem(lambda x: x, [0], lb=0), [9e-7]),  # an interior point's blurred zeros
         (Problem(lambda x: x + 1, [0], lb=0), [9e-7]),
         (Problem(lambda x: [x[1], -x[0]], [1, 1], domain=sets.Ball(2, 5)), [5e-7, -5e-7]),

@@ -1,5 +1,7 @@
 """A problem without a solution gets the right diagnosis, and one with a solution gets none."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -105,6 +107,38 @@ def test_rows_that_are_met_beyond_a_local_minimum_of_their_violation_are_not_cal
     problem = Problem(lambda x: x - 1, [1.0], constraints=row)
     assert solve(problem, lambda problem, tol: problem.x0).diagnosis == ""
     assert solve(problem).x == pytest.approx([-2.1038034])
+
+
+@pytest.mark.parametrize("decades", [0, 7])
+def test_linear_rows_stated_as_functions_get_the_diagnosis_of_highs_or_none(decades):
+    right = 0
+    for seed in range(35):
+        random = np.random.default_rng(seed)
+        n, m = random.integers(2, 9), random.integers(1, 8)
+        A, b, c = (random.normal(size=size).round(1) for size in ((m, n), m, n))
+        A = A * (random.random((m, n)) < 0.7)
+        is_empty, has_minimum = linprog(0 * c, A, b).status == 2, linprog(c, A, b).success
+        expected = "empty" if is_empty else "" if has_minimum else "unbounded"
+        r, d = 10 ** random.uniform(0, decades, m), 10 ** random.uniform(-decades, 0, n)
+        rows = NonlinearConstraint(partial(np.dot, r[:, None] * A * d), -inf, r * b)
+        F, objective = partial(lambda g, x: g, c * d), partial(np.dot, c * d)
+        problem = Problem(F, np.zeros(n), lb=0, objective=objective, constraints=rows)
+        diagnosis = solve(problem, lambda problem, tol: problem.x0 - 1).diagnosis
+        assert diagnosis in (expected, ""), seed
+        right += diagnosis == expected
+    assert right >= (28 if decades else 35)
+
+
+def test_a_row_that_is_met_far_out_in_a_variable_of_small_units_is_not_called_empty():
+    row = NonlinearConstraint(lambda x: 1e-7 * x[0] - x[1], 1, inf)
+    problem = Problem(identity, [0, 0], lb=0, constraints=row)
+    assert solve(problem, lambda problem, tol: problem.x0).diagnosis == ""
+
+
+def test_a_program_whose_tiny_costs_hide_that_it_is_unbounded_says_so():
+    problem = Problem.affine(np.zeros((2, 2)), [-1e-9, -3e-9], constraints=WEDGE)
+    with pytest.warns(RuntimeWarning, match="units"):
+        assert "The program is unbounded" in solve(problem).message
 
 
 def test_the_search_for_an_interior_start_ends_soon_on_an_empty_set():
