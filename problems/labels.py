@@ -11,11 +11,15 @@ Labels = tuple[str, ...]
 _SHOWN = 5  # labels that a message lists
 
 
-def labels_of(value: Any, axis: str = "index") -> Labels | None:
-    """The labels of a Series, or of one axis of a DataFrame; None for anything else."""
-    if not hasattr(value, "iloc") or not hasattr(value, axis):
+def labels_of(value: Any, axis: str | None = None) -> Labels | None:
+    """The labels of a Series, or of one axis of a DataFrame; None for anything else.
+
+    The usual axis is the index, but a DataFrame of one row is a vector along its columns.
+    """
+    if not hasattr(value, "iloc"):
         return None
-    return tuple(map(str, getattr(value, axis)))
+    axis = axis or ("columns" if _is_one_row(value) else "index")
+    return tuple(map(str, getattr(value, axis))) if hasattr(value, axis) else None
 
 
 def first_labels(*candidates: Labels | None) -> Labels | None:
@@ -38,8 +42,9 @@ def aligned(value: Any, wanted: Labels | None, name: str, *, strict: bool = True
     Without `strict`, labels that have nothing in common with the wanted ones mean "by position":
     equations are often named apart from their variables.
     """
-    order = _order(labels_of(value), wanted, name, strict)
-    return value if order is None else value.iloc[order]
+    if (order := _order(labels_of(value), wanted, name, strict)) is None:
+        return value
+    return value.iloc[:, order] if _is_one_row(value) else value.iloc[order]
 
 
 def aligned_matrix(value: Any, rows: Labels | None, columns: Labels | None, name: str) -> Any:
@@ -48,12 +53,17 @@ def aligned_matrix(value: Any, rows: Labels | None, columns: Labels | None, name
         return aligned(value, columns, name, strict=False)
     order = _order(own, columns, f"The columns of {name}", strict=False)
     value = value if order is None else value.iloc[:, order]
-    return aligned(value, rows, name, strict=False)
+    order = _order(labels_of(value, "index"), rows, name, strict=False)
+    return value if order is None else value.iloc[order]
 
 
 def order_of_labels(own: Labels | None, wanted: Labels | None, name: str) -> list[int] | None:
     """Where each wanted label stands in `own`. Labels with nothing in common go by position."""
     return _order(own, wanted, name, strict=False)
+
+
+def _is_one_row(value: Any) -> bool:
+    return value.ndim == 2 and value.shape[0] == 1 < value.shape[1]
 
 
 def _is_positional(labels: Labels) -> bool:

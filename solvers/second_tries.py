@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..problems.derivatives.differences import EPS
 from ..problems.equilibrated import Units
 from ..problems.vectors import Vector
 from ..problems.verdict import Verdict, doubtful_error, verdict
@@ -33,6 +34,7 @@ class DetourTuning:
     turn: int = 80  # factorisations, enough for Newton and the interior-point method
     # A failure is put down to rounding if the equilibrated residual is this small,
     last_digits: float = 1e-8
+    last_single_digits: float = 1e-6  # (for an F in single precision)
     gain: float = 1e-4  # and the residual fell this far. Far out, any F is small beside its terms.
 
 
@@ -198,18 +200,18 @@ def _hidden_by_units(run: Run, model: Model) -> Stop | None:
 
 
 def _last_digits(model: Model, best: Iterate, tol: float) -> Stop | None:
-    """The advice for a point that fails only because the problem's units are large."""
+    """The advice for a point that fails only in the last digits of its terms."""
     problem, y = model.problem, best.multipliers[: model.m]
     if not tol < best.residual < TUNING.gain * problem.conditions(model.start()).residual(0 * y):
         return None
-    error = verdict(problem, best.x, 2 * best.residual, y, enough=TUNING.last_digits).relative_error
-    if not error <= TUNING.last_digits:
+    is_coarse = problem.derivatives.differences.precision(problem.conditions(best.x).F) > EPS
+    enough = TUNING.last_single_digits if is_coarse else TUNING.last_digits
+    if not verdict(problem, best.x, 2 * best.residual, y, enough=enough).relative_error <= enough:
         return None
-    advice = "Raise tol, or scale the problem down."
-    if any_differenced(problem.rows):
-        advice = "Give each constraint its jac, raise tol, or scale the problem down."
-    return Stop(
-        Status.STALLED,
-        "What is left is rounding error: each condition holds to 8 digits of its own terms, but "
-        f"those are large. {advice}",
-    )
+    if is_coarse:
+        reason = "F has single precision. Raise tol, or compute F in float64."
+    elif any_differenced(problem.rows):
+        reason = "the terms are large. Give each constraint its jac, raise tol, or scale them down."
+    else:
+        reason = "the terms are large. Raise tol, or scale the problem down."
+    return Stop(Status.STALLED, f"What is left is rounding error, since {reason}")

@@ -6,6 +6,7 @@ the quotients show it to be wrong, the column is taken again with a step that fi
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,10 @@ EPS = float(np.finfo(float).eps)
 SINGLE_EPS = float(np.finfo(np.float32).eps)
 _BITS_BEYOND_SINGLE = (1 << 29) - 1  # a double has 29 more than a single
 _LAST_BITS_OF_SINGLE = 0b1111 << 29
+_TRUNCATED = (
+    "F or a constraint returns an array of integers that changes with x, so its values were "
+    "probably cut off, and the answer may be wrong. Build the array with dtype=float."
+)
 
 
 @dataclass(frozen=True)
@@ -58,9 +63,14 @@ class Differences:
         self.stencil = DenseStencil() if pattern is None else SparseStencil(self.pattern)
         self.eps = EPS  # of the type that the function returns
         self._seems_single = False
+        self._whole: Any = None  # the last value that came as an array of integers
 
     def notice(self, returned: Any) -> None:
         """Learn the function's precision from a value just as it was returned."""
+        if isinstance(returned, np.ndarray) and returned.dtype.kind in "iu":
+            before, self._whole = self._whole, returned.copy()
+            if before is not None and not np.array_equal(before, returned):
+                warnings.warn(_TRUNCATED, RuntimeWarning, stacklevel=1)
         if isinstance(returned, list | tuple) and returned:
             returned = returned[0]
         name = str(getattr(returned, "dtype", ""))  # by name, which serves JAX and PyTorch too

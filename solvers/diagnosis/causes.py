@@ -27,10 +27,10 @@ def diagnose(model: Model, best: Vector, last: Vector, began: float) -> Cause | 
     seconds = min(max(_LEAST_SECONDS, time.perf_counter() - began), model.budget.time_left())
     return (
         proof(model, _MOST_ENTRIES, seconds)
+        or _wrong_jacobian(problem)  # before the causes that rest on the rows' Jacobian
         or conflict_with_domain(model, best)
         or curved_conflict(model, best)
         or endless_ray(problem, best, last, model.tol)
-        or _wrong_jacobian(problem)
         or endless_curve(model, problem.x0)
     )
 
@@ -43,7 +43,7 @@ def early_cause(model: Model, best: Vector, last: Vector) -> Cause | None:
     """
     problem = model.stated
     if cause := conflict_with_domain(model, best) or curved_conflict(model, best, sure_only=True):
-        return cause
+        return None if _wrong_jacobian(problem) else cause
     has_proof = problem.M is not None and problem.rows.is_linear and problem.as_rows() is not None
     if problem.objective is None or has_proof or not program_seems_convex(problem, best):
         return None
@@ -51,7 +51,8 @@ def early_cause(model: Model, best: Vector, last: Vector) -> Cause | None:
 
 
 def _wrong_jacobian(problem: Problem) -> Cause | None:
-    if problem.M is not None or problem.derivatives.expressions or problem.n > _MOST_CHECKED:
+    is_affine = problem.M is not None and problem.rows.is_linear
+    if is_affine or problem.derivatives.expressions or problem.n > _MOST_CHECKED:
         return None
     with suppress(Exception):  # nothing to check, or no value at a point that no solver asked for
         if (check := check_jacobian(problem)).error > _CLEARLY_WRONG:

@@ -174,3 +174,32 @@ def test_a_sensitivity_aligns_what_it_multiplies():
     S = sensitivity(problem, solve(problem))
     assert S @ swapped == pytest.approx([0.5, -3.5])
     assert S.T @ swapped.to_frame() == pytest.approx(np.array([[-3], [-2]]))
+
+
+def test_a_frame_of_one_row_is_aligned_by_its_columns():
+    capacity = pd.DataFrame([{"gas": 7, "coal": 3}])
+    for start in (ZERO, ZERO.to_frame().T):
+        problem = Problem(lambda x: x - 10, start, ub=capacity)
+        assert (problem.variable_names, problem.ub.tolist()) == (("coal", "gas"), [3, 7])
+
+
+def cut_off(*values):
+    whole = np.array([0] * len(values))
+    whole[:] = values
+    return whole
+
+
+@pytest.mark.parametrize(
+    ("F", "rows"),
+    [
+        (lambda x: cut_off(*(0.1 * x - 0.3)), ()),
+        (lambda x: x - 0.9, NonlinearConstraint(lambda x: cut_off(x.sum()), -inf, 1)),
+    ],
+)
+def test_values_that_an_integer_array_cuts_off_get_a_warning(F, rows):
+    with pytest.warns(RuntimeWarning, match="dtype=float"):
+        solve(Problem(F, [0, 0], constraints=rows))
+
+
+def test_a_constant_F_may_be_an_integer_array():
+    assert solve(Problem(lambda x: np.array([1, -1]), [0, 0], lb=-1, ub=1)).x.tolist() == [-1, 1]

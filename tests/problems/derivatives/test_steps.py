@@ -76,3 +76,9 @@ def test_the_step_follows_single_precision(returned):
     result = solve(Problem(F, np.linspace(2, 4, 20)), "newton", tol=1e-4)
     assert (result.success, result.doubt) == (True, "")
     assert result.x == pytest.approx(1, abs=1e-4)
+
+
+def test_a_tol_beyond_single_precision_is_named_as_the_cause():
+    result = solve(Problem(lambda x: 100 * (x.astype(np.float32) ** 3 - 2.1), [1, 2]))
+    assert "single precision" in result.message
+    assert result.x == pytest.approx(2.1 ** (1 / 3), rel=1e-6)

@@ -226,6 +226,13 @@ def test_a_failed_search_has_no_diagnosis_and_a_wrong_jacobian_is_named():
     assert "dF[0]/dx[0]" in result.message
 
 
+def test_rows_with_a_wrong_jacobian_are_not_called_empty():
+    row = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: 2 * x}
+    result = solve(Problem.affine(np.eye(2), [-4, -3], constraints=row))
+    assert (result.success, result.diagnosis) == (False, "")
+    assert "dc[0]/dx[" in result.message
+
+
 def test_an_outside_solver_keeps_its_status_and_gains_the_diagnosis():
     result = solve(Problem(identity, [0, 0], constraints=DECIMAL), lambda problem, tol: [0, 0])
     assert (result.status, result.diagnosis) == ("stopped", "empty")
