@@ -6,13 +6,14 @@ Each mutant is applied to a temporary copy of the packages, never to the checkou
 fails a test, or makes one hang, is killed. It meets the tests nearest to its file first. If it
 survives them, it is compared with the original on a few problems, and if that shows a change, it
 meets the other tests. The comparison can miss a change, so the share of all mutants that were
-killed is printed too.
+killed is printed too, and each survivor with its diff.
 """
 
 import argparse
 import ast
 import compileall
 import copy
+import difflib
 import os
 import random
 import re
@@ -90,6 +91,11 @@ class Mutant:
     def __str__(self) -> str:
         before, after = ast.unparse(self.node), ast.unparse(self.replacement)
         return f"{self.path}:{self.node.lineno}: {before}  ->  {after}"
+
+    def diff(self, source: bytes) -> list[str]:
+        """The lines that it removes and adds, with one line around them."""
+        before, after = (text.decode().splitlines() for text in (source, self.applied_to(source)))
+        return list(difflib.unified_diff(before, after, n=1, lineterm=""))[3:]
 
     def applied_to(self, source: bytes) -> bytes:
         lines, node = source.splitlines(keepends=True), self.node
@@ -288,7 +294,7 @@ class Judge:
             sys.exit(f"The tests must pass without any mutation, but:\n{output}")
 
 
-def summarise(outcomes: dict[Mutant, str]) -> None:
+def summarise(outcomes: dict[Mutant, str], package: Path) -> None:
     counts = Counter(outcomes.values())
     killed = counts[KILLED] + counts[TIMED_OUT]
     print(f"\nKilled: {killed}, of which {counts[TIMED_OUT]} by the timeout.")
@@ -300,7 +306,8 @@ def summarise(outcomes: dict[Mutant, str]) -> None:
         print(f"\n{kind.capitalize()}: {counts[kind]}")
         for mutant, outcome in outcomes.items():
             if outcome == kind:
-                print(f"  {mutant}")
+                lines = mutant.diff((package / mutant.path).read_bytes())
+                print(f"  {mutant}", *lines, sep="\n    ")
 
 
 def main() -> None:
@@ -338,8 +345,7 @@ def main() -> None:
                 print(f"      {outcomes[mutant]} {test}".rstrip(), flush=True)
         if judge:
             judge.check_killers()
-    if outcomes:
-        summarise(outcomes)
+            summarise(outcomes, code.package)
 
 
 if __name__ == "__main__":
