@@ -24,6 +24,7 @@ class RayTuning:
     steady: float = 0.5  # the share of its push that F must keep from one length to the next
     minor: float = 1e-3  # an entry of a direction below this share of the largest is dropped
     axes: int = 5  # single variables that are tried
+    parallel: float = 1e-7  # a row whose slope is below this share of its terms runs along the ray
     rounding: float = 1e-12
 
 
@@ -80,7 +81,7 @@ def _pushes_without_end(problem: Problem, x: Vector, direction: Vector, tol: flo
     if not np.abs(direction).max() > 0:
         return False
     direction = direction / np.abs(direction).max()
-    size, push = max(1.0, float(np.abs(x).max())), 0.0
+    size, pushes = max(1.0, float(np.abs(x).max())), [0.0]
     for length in TUNING.lengths:
         on_ray = x + length * size * direction
         point = _inside(problem, on_ray)
@@ -89,11 +90,28 @@ def _pushes_without_end(problem: Problem, x: Vector, direction: Vector, tol: flo
         if not _is_feasible(problem, point, tol):
             return False
         moved = direction != 0
-        push, before = -float(problem.F(point)[moved] @ direction[moved]), push
-        push -= _slope_of_domain(problem, point, direction)
-        if not push >= max(tol, TUNING.steady * before):
+        push = -float(problem.F(point)[moved] @ direction[moved])
+        pushes.append(push - _slope_of_domain(problem, point, direction))
+        if not pushes[-1] >= max(tol, TUNING.steady * pushes[-2]):
             return False
+    earlier, latest = -np.diff(pushes[-3:])
+    if latest > max(earlier, TUNING.minor**2 * pushes[-1]):  # a push that wanes ever faster ends
+        return False
+    if _has_limit_ahead(problem, point, direction):  # pyright: ignore
+        return False
     return problem.objective is None or problem.objective(point) < problem.objective(x)  # pyright: ignore
+
+
+def _has_limit_ahead(problem: Problem, x: Vector, direction: Vector) -> bool:
+    """Whether the ray nears a bound or a row's limit, which may lie beyond all samples."""
+    rows, J = problem.rows, problem.rows.jac(x)
+    slope = J @ direction
+    slope[np.abs(slope) <= TUNING.parallel * (abs(J) @ np.abs(direction))] = 0.0
+    moves = np.append(direction * (np.abs(direction) > TUNING.rounding), slope)
+    ahead = np.where(
+        moves > 0, np.append(problem.ub, rows.upper), np.append(problem.lb, rows.lower)
+    )
+    return bool(np.isfinite(ahead[moves != 0]).any())
 
 
 def _inside(problem: Problem, x: Vector) -> Vector:

@@ -215,6 +215,30 @@ def test_an_unbounded_program_is_called_so_with_its_variables(problem, names):
     assert result.nfact < 200
 
 
+def sales(**keywords):
+    return Problem(
+        lambda x: [-1, x[1] - 1],
+        [0, 0],
+        lb=0,
+        objective=lambda x: (x[1] - 1) ** 2 / 2 - x[0],
+        **keywords,
+    )
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        sales(ub=2e12),
+        sales(constraints=LinearConstraint([1, 0], ub=2e12)),
+        sales(constraints=NonlinearConstraint(lambda x: x[0], -inf, 2e12)),
+        Problem(lambda x: x / 2e12 - 1, [0], lb=0, objective=lambda x: x[0] ** 2 / 4e12 - x[0]),
+    ],
+)
+def test_a_program_that_ends_in_the_trillions_is_not_called_unbounded(problem):
+    assert solve(problem, lambda problem, tol: problem.x0).diagnosis == ""
+    assert solve(problem).x[0] == pytest.approx(2e12)
+
+
 def test_an_lcp_without_a_solution_is_no_program():
     result = solve(Problem.lcp([[0, 1], [-1, 0]], [-1, -1]))
     assert (result.status, result.diagnosis) == ("infeasible", "no-solution")
