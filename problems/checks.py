@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .vectors import Matrix, Vector, entries, in_form
+from .vectors import Matrix, Vector, entries, in_form, with_values
 
 HUGE = 9e19  # other software writes infinity as 1e20, and not always exactly
 DOUBLE = np.dtype(float)
@@ -82,11 +82,19 @@ def matrix(
     value: Any, name: str, shape: tuple[int, int] | None = None, *, computed: bool = False
 ) -> Matrix:
     """A float copy: CSR if the value is sparse, else a 2-D array."""
-    if sp.issparse(value):
+    result: Matrix
+    if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 2:
+        result = value.copy()
+    elif type(value) is sp.csr_array and value.dtype is DOUBLE and value.ndim == 2:
+        stored = value.indptr[-1]
+        result = with_values(value, value.data[:stored].copy())
+        result.indices, result.indptr = value.indices[:stored].copy(), value.indptr.copy()
+        result.sum_duplicates()
+    elif sp.issparse(value):
         if value.dtype.kind == "c":
             raise TypeError(f"{name} must be real, but it is complex.")
         value = value.reshape(1, -1) if value.ndim == 1 else value
-        result: Matrix = sp.csr_array(value, dtype=float, copy=True)
+        result = sp.csr_array(value, dtype=float, copy=True)
         result.sum_duplicates()
     else:
         result = real_array(value, name, computed=computed)
@@ -103,7 +111,7 @@ def matrix(
 def finite(array: Matrix, name: str) -> Matrix:
     """The array itself, once it is known to hold no NaN or infinity."""
     good = np.isfinite(entries(array))
-    if good.all():
+    if np.count_nonzero(good) == good.size:
         return array
     first = int(np.argmin(good))
     if isinstance(array, np.ndarray):
@@ -116,34 +124,38 @@ def finite(array: Matrix, name: str) -> Matrix:
 
 def limits(lower: Any, upper: Any, size: int, names: tuple[str, str]) -> tuple[Vector, Vector]:
     """Both limits as vectors. A scalar holds for every entry; None or 1e20 is no limit."""
-    sides = []
-    for value, name, free in zip((lower, upper), names, (-np.inf, np.inf), strict=True):
-        if isinstance(value, list | tuple):
-            value = [free if entry is None else entry for entry in value]
-        side = vector(free if value is None else value, name)
-        side = np.full(size, side[0]) if side.size == 1 else side
-        if side.size != size:
-            per = "entry of x0" if name in ("lb", "ub") else "row"
-            raise ValueError(
-                f"{name} has shape {side.shape}, but it must be a scalar or have shape "
-                f"({size},): one limit for each {per}."
-            )
-        outward = side if free > 0 else -side
-        if not (usable := outward > -np.inf).all():
-            i = int(usable.argmin())
-            if np.isnan(side[i]):
-                raise ValueError(f"{name}[{i}] is NaN. Write {free} for no limit.")
-            raise ValueError(f"{name}[{i}] is {-free}, so no point is feasible.")
-        side[outward >= HUGE] = free
-        sides.append(side)
-    low, high = sides
-    if (low > high).any():
+    low, high = _side(lower, names[0], size, -np.inf), _side(upper, names[1], size, np.inf)
+    if np.count_nonzero(low > high):
         i = int(np.argmax(low > high))
         raise ValueError(
             f"{names[0]}[{i}] = {low[i]} is above {names[1]}[{i}] = {high[i]}, "
             "so no point is feasible."
         )
     return low, high
+
+
+def _side(value: Any, name: str, size: int, free: float) -> Vector:
+    """One limit as a vector. `free` is the infinity that stands for no limit."""
+    if value is None or (type(value) is float and value == free):
+        return np.full(size, free)
+    if isinstance(value, list | tuple):
+        value = [free if entry is None else entry for entry in value]
+    side = vector(value, name)
+    side = side.repeat(size) if side.size == 1 else side
+    if side.size != size:
+        per = "entry of x0" if name in ("lb", "ub") else "row"
+        raise ValueError(
+            f"{name} has shape {side.shape}, but it must be a scalar or have shape "
+            f"({size},): one limit for each {per}."
+        )
+    outward = side if free > 0 else -side
+    if np.count_nonzero(usable := outward > -np.inf) < size:
+        i = int(usable.argmin())
+        if np.isnan(side[i]):
+            raise ValueError(f"{name}[{i}] is NaN. Write {free} for no limit.")
+        raise ValueError(f"{name}[{i}] is {-free}, so no point is feasible.")
+    side[outward >= HUGE] = free
+    return side
 
 
 def require_between(name: str, value: Any, low: float = 0.0, high: float = np.inf) -> None:

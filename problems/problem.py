@@ -22,7 +22,7 @@ from .residual import Conditions
 from .rows import Constraint, Rows
 from .sets import Box, Domain
 from .undefined import is_domain_error
-from .vectors import Matrix, Vector, frozen, is_symmetric
+from .vectors import Matrix, Vector, frozen, is_symmetric, times
 
 _OneConstraint = Constraint | Bounds | dict[str, Any]
 Constraints = _OneConstraint | Iterable[_OneConstraint]
@@ -36,13 +36,13 @@ class _Affine:
         self.M, self.q = M, q
 
     def value(self, x: Vector) -> Vector:
-        return self.M @ x + self.q
+        return times(self.M, x) + self.q
 
     def jac(self, x: Vector) -> Matrix:
         return self.M
 
     def objective(self, x: Vector) -> float:
-        return float(x @ (self.M @ x / 2 + self.q))
+        return float(x @ (times(self.M, x) / 2 + self.q))
 
 
 class Problem:
@@ -180,11 +180,11 @@ class Problem:
         )
         problem._labels = labels or problem._labels
         is_box = isinstance(domain, Box) and not problem.rows.m
-        is_lcp = is_box and not domain.lb.any() and domain.ub.min() == np.inf
+        is_lcp = is_box and not np.count_nonzero(domain.lb) and domain.ub.min() == np.inf
         problem._is_program = not is_lcp
         if not is_operator:
             problem.M, problem.q = F.M, F.q
-            problem.derivatives = dataclasses.replace(problem.derivatives, symmetric=symmetric)
+            problem.derivatives = Derivatives(F.jac, problem.derivatives.differences, symmetric)
         return problem
 
     @classmethod
@@ -237,9 +237,10 @@ class Problem:
         problem._is_program = objective is not None
         symmetric = None
         if parts.is_affine:
-            affine = Problem.affine(problem.jac(np.zeros(n)), problem.F(np.zeros(n)))
-            problem.M, problem.q, symmetric = affine.M, affine.q, affine.derivatives.symmetric
-            problem.objective = problem.objective or affine.objective
+            problem.M = M = frozen(finite(problem.jac(np.zeros(n)), "M"))
+            problem.q = q = frozen(finite(problem.F(np.zeros(n)), "q"))
+            if (symmetric := is_symmetric(M)) and objective is None:
+                problem.objective = _Affine(M, q).objective
         problem.derivatives = dataclasses.replace(
             problem.derivatives, symmetric=symmetric, expressions=parts.expressions
         )
@@ -380,7 +381,7 @@ def _domain(domain: Any, lb: Any, ub: Any, n: int, labels: Labels | None) -> Dom
         raise TypeError(
             f"domain must be a set such as sets.Simplex(n), not {type(domain).__name__}."
         )
-    if not all(np.isscalar(side) and side == free for side, free in ((lb, -np.inf), (ub, np.inf))):
+    if not (np.isscalar(lb) and np.isscalar(ub) and (lb, ub) == (-np.inf, np.inf)):
         raise ValueError(
             "Give lb and ub, or domain, but not both. For further limits, use constraints."
         )

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .sets import Domain
 from .sets.box import box_violations
-from .vectors import Matrix, Vector
+from .vectors import Matrix, Vector, transposed_times
 
 
 def finite_norm(v: Vector) -> float:
@@ -38,7 +38,7 @@ class Conditions:
 
     def violations(self, y: Vector) -> Vector:
         """x − prox(x − F − Jᵀy) for the variables, then c − clip(c + y, cl, cu) for the rows."""
-        gradient = self.F + y @ self.J if y.size else self.F
+        gradient = self.F + transposed_times(self.J, y) if y.size else self.F
         # 0·∞ is NaN, so an infinite F or y cannot hide behind an active bound.
         variables = self.domain.violations(self.x, gradient) + 0.0 * gradient
         if not y.size:

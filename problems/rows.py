@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .checks import finite, function_value, is_plain, limits, matrix, vector
 from .derivatives.differences import Differences
 from .labels import Labels, aligned, aligned_matrix, as_names, first_labels, labels_of
 from .undefined import or_nan
-from .vectors import Matrix, Vector, frozen, in_form
+from .vectors import Mask, Matrix, Vector, frozen, in_form, times
 
 Constraint = LinearConstraint | NonlinearConstraint
 
@@ -32,7 +33,7 @@ class _Linear:
             raise ValueError(f"{name}.A has {columns} columns, but x0 has {n} entries.")
 
     def values(self, x: Vector) -> Vector:
-        return self.A @ x
+        return times(self.A, x)
 
     def jac(self, x: Vector) -> Matrix:
         return self.A
@@ -118,6 +119,10 @@ class _Nonlinear:
         return (H + H.T) / 2
 
 
+def _joined(parts: list[Vector]) -> Vector:
+    return frozen(np.concatenate(parts) if parts else np.empty(0))
+
+
 class Rows:
     """All rows of a problem, in the order given: `m`, `lower`, `upper` and the mask `linear`."""
 
@@ -135,7 +140,7 @@ class Rows:
         self.constraints: tuple[Constraint, ...] = tuple(given)
         self.n = x0.size
         self.blocks: list[_Linear | _Nonlinear] = []
-        lower, upper, linear = [np.empty(0)], [np.empty(0)], [np.empty(0, dtype=bool)]
+        lower, upper = [], []
         for k, constraint in enumerate(self.constraints):
             name = f"constraints[{k}]"
             if isinstance(constraint, LinearConstraint):
@@ -154,14 +159,16 @@ class Rows:
             self.blocks.append(block)
             lower.append(sides[0])
             upper.append(sides[1])
-            linear.append(np.full(block.size, isinstance(block, _Linear)))
-        self.lower: Vector = frozen(np.concatenate(lower))
-        self.upper: Vector = frozen(np.concatenate(upper))
-        self.linear = frozen(np.concatenate(linear))
+        self.lower, self.upper = _joined(lower), _joined(upper)
         self.m = self.lower.size
-        self.keep_feasible = any(np.any(each.keep_feasible) for each in self.constraints)
-        self.is_linear = bool(self.linear.all())
+        self.keep_feasible = any(np.count_nonzero(each.keep_feasible) for each in self.constraints)
+        self.is_linear = all(isinstance(block, _Linear) or not block.size for block in self.blocks)
         self._A = frozen(self._stack(x0)) if self.is_linear else None
+
+    @cached_property
+    def linear(self) -> Mask:
+        kinds = np.array([isinstance(block, _Linear) for block in self.blocks], dtype=bool)
+        return frozen(kinds.repeat([block.size for block in self.blocks] or 0))
 
     def linear_parts(self) -> list[Matrix]:
         """The matrices of the linear constraints, in order."""
@@ -187,7 +194,7 @@ class Rows:
     def values(self, x: Vector) -> Vector:
         """c(x)."""
         if self._A is not None:
-            return self._A @ x
+            return times(self._A, x)
         return np.concatenate([block.values(x) for block in self.blocks])
 
     def jac(self, x: Vector) -> Matrix:
@@ -207,8 +214,8 @@ class Rows:
 
     def _stack(self, x: Vector) -> Matrix:
         parts = [block.jac(x) for block in self.blocks]
-        if len(parts) == 1:
-            return parts[0]
+        if len(parts) <= 1:
+            return parts[0] if parts else np.empty((0, self.n))
         if all(isinstance(part, np.ndarray) for part in parts):
-            return np.concatenate([np.empty((0, self.n)), *parts])
+            return np.concatenate(parts)
         return sp.vstack([sp.csr_array(part) for part in parts], format="csr")

@@ -13,6 +13,12 @@ Matrix = Any
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+# SciPy's own loops for a product with a vector. On a small matrix the operator `@` takes three
+# times as long as they do, and twenty times from the left. They are private, so they may vanish.
+_LOOPS = getattr(sp, "_sparsetools", None)
+_BY_ROWS: Any = getattr(_LOOPS, "csr_matvec", None)
+_BY_COLUMNS: Any = getattr(_LOOPS, "csc_matvec", None)
+
 
 def entries(array: Matrix) -> Vector:
     """The stored numbers of a dense or sparse array."""
@@ -21,7 +27,7 @@ def entries(array: Matrix) -> Vector:
 
 def frozen(array: Matrix) -> Matrix:
     """The array itself, made read-only."""
-    entries(array).flags.writeable = False
+    entries(array).setflags(False)  # write
     return array
 
 
@@ -30,6 +36,60 @@ def in_form(A: Matrix, *, sparse: bool) -> Matrix:
     if isinstance(A, np.ndarray):
         return sp.csr_array(A) if sparse else A
     return A.tocsr() if sparse else A.toarray()
+
+
+def row_indices(A: Matrix) -> Indices:
+    """The row of each stored entry of a CSR matrix."""
+    return np.arange(A.shape[0]).repeat(A.indptr[1:] - A.indptr[:-1])
+
+
+def triplets(A: Matrix) -> tuple[Indices, Indices, Vector]:
+    """The row, column and value of each nonzero of an array, or each stored entry of a CSR."""
+    if isinstance(A, np.ndarray):
+        rows, columns = A.nonzero()
+        return rows, columns, A[rows, columns]
+    return row_indices(A), A.indices, A.data
+
+
+def with_values(A: Matrix, values: Vector) -> Matrix:
+    """A sparse matrix that shares A's structure. SciPy's constructor would check that again."""
+    other = object.__new__(type(A))
+    vars(other).update(vars(A), data=values)
+    return other
+
+
+def absolute(A: Matrix) -> Matrix:
+    """|A|, entry by entry."""
+    return np.abs(A) if isinstance(A, np.ndarray) else with_values(A, np.abs(A.data))
+
+
+def times(A: Matrix, v: Vector) -> Vector:
+    """Av."""
+    if isinstance(A, np.ndarray):
+        return A.dot(v)
+    m, n = A.shape
+    if not (_BY_ROWS and type(A) is sp.csr_array and v.shape == (n,)):
+        return A @ v
+    product = np.zeros(m)
+    _BY_ROWS(m, n, A.indptr, A.indices, A.data, v, product)
+    return product
+
+
+def transposed_times(A: Matrix, y: Vector) -> Vector:
+    """Aᵀy."""
+    if isinstance(A, np.ndarray):
+        return y.dot(A)
+    m, n = A.shape
+    if not (_BY_COLUMNS and type(A) is sp.csr_array and y.shape == (m,)):
+        return y @ A
+    product = np.zeros(n)
+    _BY_COLUMNS(n, m, A.indptr, A.indices, A.data, y, product)
+    return product
+
+
+def same_masks(first: Mask, second: Mask) -> bool:
+    """As `np.array_equal`, in a twentieth of its time."""
+    return first.tobytes() == second.tobytes()
 
 
 @functools.lru_cache(maxsize=8)
@@ -44,6 +104,6 @@ def is_symmetric(A: Matrix) -> bool:
     Two products cost far less than a pass over the transpose.
     """
     v = irregular(A.shape[0])
-    right, left = A @ v, v @ A
+    right, left = times(A, v), transposed_times(A, v)
     scale = np.abs(right) + np.abs(A.diagonal())
-    return bool((np.abs(right - left) <= 1e-11 * scale).all())
+    return np.count_nonzero(np.abs(right - left) <= 1e-11 * scale) == v.size

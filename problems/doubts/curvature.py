@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ..multipliers import best_multipliers
 from ..problem import Problem
-from ..vectors import Mask, Matrix, Vector, in_form, irregular
+from ..vectors import Mask, Matrix, Vector, absolute, in_form, irregular, times
 from .probes import KnownJacobian, Probes
 
 lapack: Any = scipy.linalg.lapack
@@ -23,7 +23,7 @@ class CurvatureTuning:
     nearby: float = 0.1  # the solver's last Jacobian serves if it is from within this share of x
     most_differenced: int = 50  # variables, for a Hessian that takes one evaluation of F for each
     most_for_jac: int = 500  # variables, for one that takes a call of `jac`
-    most_whole: int = 40  # variables, up to which Cholesky is quicker than picking the free ones
+    most_whole: int = 60  # variables, up to which Cholesky is quicker than picking the free ones
     most_factored: int = 150  # free variables; beyond this a few products cost less than Cholesky
     lanczos_steps: int = 8  # they find strong negative curvature, at a few percent of a solve
     most_projected: int = 500  # free variables, for the dense basis of the active rows' null space
@@ -47,7 +47,7 @@ def downhill_direction(probes: Probes, tol: float, known: KnownJacobian | None) 
     problem = probes.problem
     if (H := _hessian(probes, known)) is None:
         return None
-    if problem.n <= TUNING.most_whole and isinstance(H, np.ndarray) and _is_definite(H):
+    if problem.n <= TUNING.most_whole and _is_definite(in_form(H, sparse=False)):
         return None
     # Other sets hold their variables through rows, so g alone does not tell.
     on_box = problem.as_rows()
@@ -107,13 +107,13 @@ def _rough_direction(H: Matrix, free: Mask) -> Vector | None:
 
 
 def _is_definite(H: Matrix) -> bool:
-    return lapack.dpotrf(H.T, clean=0)[1] == 0
+    return lapack.dpotrf(H.T, lower=1, clean=0)[1] == 0
 
 
 def _is_dominant(H: Matrix, diagonal: Vector) -> bool:
     """Gershgorin's test. Matrices from grids pass it, for the price of one product."""
-    sizes = sp.csr_array((np.abs(H.data), H.indices, H.indptr), shape=H.shape)
-    return bool((sizes @ np.ones(diagonal.size) <= (2 + TUNING.flat) * diagonal).all())
+    sums = times(absolute(H), np.ones(diagonal.size))
+    return bool((sums <= (2 + TUNING.flat) * diagonal).all())
 
 
 def _lanczos(H: Matrix, scale: Vector) -> Vector | None:
@@ -124,7 +124,7 @@ def _lanczos(H: Matrix, scale: Vector) -> Vector | None:
     residual = direction = (irregular(scale.size) - 2) * (scale > 0)
     squares = first = residual.dot(residual)
     for _ in range(TUNING.lanczos_steps):
-        image = scale * (H @ (scale * direction))
+        image = scale * times(H, scale * direction)
         curvature = direction.dot(image)
         if curvature <= 0:
             is_negative = curvature < -TUNING.flat * direction.dot(direction)

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem import Problem
 from ..residual import Conditions
 from ..sets import Box
-from ..vectors import Matrix, Vector
+from ..vectors import Matrix, Vector, times, transposed_times
 
 _MOST_FOR_JACOBIAN = 500  # variables, up to which one more call of `jac` costs next to nothing
 
@@ -28,7 +28,7 @@ class Probes:
 
     def __init__(self, problem: Problem, at: Conditions, y: Vector) -> None:
         self.problem, self.at, self.x, self.y = problem, at, at.x, y
-        self.gradient = at.F + y @ at.J if y.size else at.F
+        self.gradient = at.F + transposed_times(at.J, y) if y.size else at.F
 
     @cached_property
     def bound(self) -> Vector:
@@ -62,7 +62,7 @@ class Probes:
         if self.problem.rows.is_linear or not self.y[~self.problem.rows.linear].any():
             return self.gradient - self.at.F
         try:
-            return self.y @ self.problem.rows.jac(x)
+            return transposed_times(self.problem.rows.jac(x), self.y)
         except Exception:
             return np.full(x.size, np.nan)
 
@@ -83,7 +83,7 @@ class Probes:
         """F(x + step). Some methods promise to call F only in X, so outside it `jac` stands in."""
         problem, end = self.problem, self.x + step
         if problem.M is not None:
-            return self.at.F + problem.M @ step
+            return self.at.F + times(problem.M, step)
         has_jacobian = problem.derivatives.given and problem.n <= _MOST_FOR_JACOBIAN
         if has_jacobian and not self.meets_rows(end):
             return self.at.F + self._jacobian @ step

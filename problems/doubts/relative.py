@@ -24,7 +24,7 @@ import numpy as np
 from ..derivatives.differences import EPS
 from ..residual import finite_norm
 from ..sets import Box
-from ..vectors import Vector, irregular
+from ..vectors import Vector, absolute, irregular, times, transposed_times
 from .fading import fading_variable
 from .in_sets import SetParts
 from .probes import KnownJacobian, Probes
@@ -91,16 +91,17 @@ def _unbalanced_load(probes: Probes) -> RelativeError:
     In a plate's stencil the terms of Mx nearly cancel. Beside them, all of q can look like noise.
     """
     problem = probes.problem
-    if problem.q is None or problem.M is None or not isinstance(problem.domain, Box):
+    is_affine_on_box = problem.M is not None and isinstance(problem.domain, Box)
+    if problem.q is None or problem.n < TUNING.loaded or not is_affine_on_box:
         return RelativeError(0.0)
     left = np.abs(probes.gradient)
     loaded = np.flatnonzero((problem.q != 0) & (probes.gap > left))
     allowed = TUNING.unbalanced * np.abs(problem.q[loaded])
     if loaded.size < TUNING.loaded or 2 * np.count_nonzero(left[loaded] > allowed) <= loaded.size:
         return RelativeError(0.0)
-    terms = abs(problem.M) @ np.abs(probes.at.x)
+    terms = times(absolute(problem.M), np.abs(probes.at.x))
     if probes.y.size:
-        terms = terms + np.abs(probes.y) @ abs(probes.at.J)
+        terms = terms + transposed_times(absolute(probes.at.J), np.abs(probes.y))
     shares = (left - TUNING.no_constant * terms)[loaded] / np.abs(problem.q[loaded])
     typical = float(np.median(shares))
     if typical <= TUNING.unbalanced:
@@ -181,7 +182,7 @@ class _Terms:
             self._add_rows()
             yield
         if problem.M is not None:
-            self.T += abs(problem.M) @ self.size
+            self.T += times(absolute(problem.M), self.size)
             yield
             if problem.rows.is_linear:
                 return
@@ -197,9 +198,9 @@ class _Terms:
             yield
 
     def _add_rows(self) -> None:
-        size = abs(self.at.J)
-        self.T = self.T + np.abs(self.probes.y) @ size
-        self.S = self.S + size @ self.size
+        size = absolute(self.at.J)
+        self.T = self.T + transposed_times(size, np.abs(self.probes.y))
+        self.S = self.S + times(size, self.size)
 
     def _slopes(self, size: Vector, k: int) -> Vector:
         """An estimate of |∇g|·size from below, by one step in the k-th irregular direction."""
@@ -256,12 +257,12 @@ class _Terms:
         if probes.y.size:
             # Tiny multipliers have no start to go by, so the other conditions set their unit.
             force = min(1.0, float(self.T.max())) if at.F.any() else 1.0
-            pull = np.abs(probes.y) @ abs(at.J)
+            pull = transposed_times(absolute(at.J), np.abs(probes.y))
             is_faint = pull <= TUNING.tiny * force
             gradient = gradient + np.where(is_faint, 0.0, probes.pull(at.x + step))
             lift = lift + force * (is_faint & (pull > TUNING.tiny * self.T))
 
-            c, row_lift = probes.c(at.x + step), abs(at.J) @ lifted_size
+            c, row_lift = probes.c(at.x + step), times(absolute(at.J), lifted_size)
             zero = TUNING.no_constant * self.S + residue * row_lift
             if not self.problem.rows.is_linear:
                 end = at.x + probes.downhill_step(TUNING.tiny * lifted_size)
@@ -287,14 +288,14 @@ class _Terms:
         if not self.is_box:
             closes &= ~self._sets.held
         step = np.where(closes, TUNING.closing * (target - at.x), 0.0)
-        change = np.nan_to_num(probes.change(step), nan=0.0) if closes.any() else np.zeros(n)
+        change = np.fmax(probes.change(step), 0.0) if closes.any() else np.zeros(n)  # drops NaN
         errors = np.where(closes, distance, ratios[:n])
         if not probes.y.size:
             return np.maximum(errors, np.minimum(change / self.T, 1.0))
         releases = is_open[n:] & (self.excess == 0)
-        change = change + np.abs((probes.y * releases) @ at.J)
+        change = change + np.abs(transposed_times(at.J, probes.y * releases))
         room = np.maximum(np.minimum(at.c - at.cl, at.cu - at.c), 0)
-        row_change = np.abs(at.J @ step) / (self.S + room)
+        row_change = np.abs(times(at.J, step)) / (self.S + room)
         changes = np.minimum(np.concatenate([change / self.T, row_change]), 1.0)
         return np.maximum(np.concatenate([errors, ratios[n:] * ~releases]), changes)
 

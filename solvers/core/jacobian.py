@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...problems.vectors import Mask, Matrix, Vector
+from ...problems.vectors import Mask, Matrix, Vector, row_indices, times, with_values
 from ..linalg.factoriser import Factoriser
 from ..linalg.factors import Factors
-from ..linalg.pattern import row_indices, with_values
 from .scaling import Scales, equilibrate
 
 _POSITIVE = 1e-100
@@ -25,7 +24,7 @@ class Jacobian:
         self.dense = isinstance(K, np.ndarray)
 
     def __matmul__(self, v: Vector) -> Vector:
-        return self.K.dot(v) if self.dense else self.K @ v
+        return times(self.K, v)
 
     def scaled(self, scales: Scales) -> "Jacobian":
         K, r, c = self.K, scales.row, scales.column
@@ -54,7 +53,7 @@ class Jacobian:
     @cached_property
     def quick_scales(self) -> Scales:
         """Jacobi's scales, which cost nothing, where the diagonal is positive; else `scales`."""
-        if self.size > self.n or not self.diagonal.min() > _POSITIVE:
+        if self.size > self.n or not self.diagonal[self.diagonal.argmin()] > _POSITIVE:
             return self.scales
         root = 1 / np.sqrt(self.diagonal)
         return Scales(root, root)

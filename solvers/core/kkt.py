@@ -10,16 +10,22 @@ lower side. G is monotone if F is monotone and the rows are convex.
 
 import copy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...problems.residual import finite_norm
 from ...problems.sets.box import box_violations
-from ...problems.vectors import Matrix, Vector, entries, in_form
-from ..linalg.pattern import Assembler, row_indices
+from ...problems.vectors import (
+    Indices,
+    Matrix,
+    Vector,
+    entries,
+    in_form,
+    transposed_times,
+    triplets,
+)
+from ..linalg.pattern import Assembler
 from ..result import Iterate
 from .jacobian import Jacobian
 from .model import Model, Undefined
@@ -42,6 +48,7 @@ class Point:
     y: Vector
     merit: tuple[Any, float] = (None, 0.0)  # the last merit function used here, and its value
     unheld: float | None = None  # the largest entry of G that no bound holds, once it is known
+    unscaled: "Point | None" = None  # the same point, if this one was scaled from it
 
 
 @dataclass(slots=True)
@@ -58,14 +65,10 @@ class KKT:
     def __init__(self, model: Model) -> None:
         self.model, self.n = model, model.n
         self.lower, self.upper = model.lb, model.ub
+        self._row: Indices | None = None  # of each multiplier; None if each row has just one
         if model.m:
-            cl, cu = model.rows.lower, model.rows.upper
-            below, above = np.flatnonzero(cl > -np.inf), np.flatnonzero((cu < np.inf) & (cl < cu))
-            self._row = np.concatenate([below, above])
-            self._limit = np.concatenate([cl[below], cu[above]])
-            tops = np.where(cl[below] == cu[below], np.inf, 0.0)
-            self.lower = np.concatenate([model.lb, np.full(below.size, -np.inf), 0.0 * above])
-            self.upper = np.concatenate([model.ub, tops, np.full(above.size, np.inf)])
+            self._add_multipliers(model.rows.lower, model.rows.upper)
+        self._box = self.lower, self.upper  # unscaled
         self.size = self.lower.size
         self.affine = model.problem.M is not None and model.rows.is_linear
         self.scales: Scales | None = None
@@ -73,6 +76,22 @@ class KKT:
         self._last: tuple[Any, Any, Any] = (None, None, None)  # x, y and the unscaled Jacobian
         self._horizon = _Horizon()
         self._assembler = Assembler(self.size)
+
+    def _add_multipliers(self, cl: Vector, cu: Vector) -> None:
+        is_lower, is_upper = cl > -np.inf, cu < np.inf
+        is_range = is_lower & is_upper & (cl < cu)
+        if np.count_nonzero(is_range) or np.count_nonzero(is_lower | is_upper) < cl.size:
+            below, above = is_lower.nonzero()[0], (is_upper & (cl < cu)).nonzero()[0]
+            self._row = row = np.concatenate([below, above])
+            is_lower = np.arange(row.size) < below.size
+            cl, cu = cl[row], cu[row]
+            is_upper = ~is_lower | (cl == cu)
+        self._limit = np.where(is_lower, cl, cu)
+        self.lower = np.concatenate([self.lower, np.where(is_lower, -np.inf, 0.0)])
+        self.upper = np.concatenate([self.upper, np.where(is_upper, np.inf, 0.0)])
+
+    def _for_multipliers(self, of_rows: Matrix) -> Matrix:
+        return of_rows if self._row is None else of_rows[self._row]
 
     def scaled(self, scales: Scales) -> Self:
         """The same problem in other units."""
@@ -92,6 +111,8 @@ class KKT:
         """The way back from `convert`."""
         if self.scales is None:
             return point
+        if point.unscaled is not None:
+            return point.unscaled
         return Point(point.z * self.scales.column, point.G / self.scales.row, point.x, point.y)
 
     def unscaled(self, z: Vector) -> Vector:
@@ -106,32 +127,33 @@ class KKT:
 
     def lift(self, x: Vector, y: Vector) -> Vector:
         """The z of the unscaled problem that stands for x and the rows' multipliers y."""
-        return self.clip(np.concatenate([x, y[self._row]]) if self.model.m else x)
+        return self.clip(np.concatenate([x, self._for_multipliers(y)]) if self.model.m else x)
 
     def at(self, z: Vector) -> Point | None:
         """z moved into the box, with G there; None where G is not finite or cannot be trusted."""
-        z = self.unscaled(self.clip(z))
+        inside = self.clip(z)
+        z = self.unscaled(inside)
         if not z.dot(z) < _NEAR**2 and self._too_far(z):
             return None
         point = self.evaluate(z)
         if not point.G.dot(point.G) < np.inf and not np.isfinite(point.G).all():
             return None
         self._horizon.origin = self._horizon.origin or point
-        return self.convert(point)
+        if self.scales is None:
+            return point
+        return Point(inside, point.G * self.scales.row, point.x, point.y, unscaled=point)
 
     def evaluate(self, z: Vector) -> Point:
         """The unscaled problem at z, unchecked."""
         model, n = self.model, self.n
         if not model.m:
             return Point(z, model.F(z), z, model.rows.lower)
-        x, y = z[:n], np.bincount(self._row, z[n:], model.m).astype(float, copy=False)
-        pull = self._transposed_rows @ y if model.rows.is_linear else y @ model.row_jac(x)
-        G = np.concatenate([model.F(x) + pull, self._limit - model.c(x)[self._row]])
+        x, y = z[:n], z[n:]
+        if self._row is not None:
+            y = np.bincount(self._row, y, model.m).astype(float, copy=False)
+        gradient = model.F(x) + transposed_times(model.row_jac(x), y)
+        G = np.concatenate([gradient, self._limit - self._for_multipliers(model.c(x))])
         return Point(z, G, x, y)
-
-    @cached_property
-    def _transposed_rows(self) -> Matrix:
-        return self.model.row_jac(self.model.start()).T
 
     def point_of(self, iterate: Iterate) -> Point | None:
         """The way back from `iterate`, in the unscaled problem."""
@@ -141,10 +163,14 @@ class KKT:
         """The point for the driver. Its residual comes from G, which saves products with J."""
         model = self.model
         if model.m and not model.is_restated:
-            gradient = self.restore(point).G[: self.n]
-            own = box_violations(point.x, gradient, model.lb, model.ub)
-            rows = box_violations(model.c(point.x), -point.y, model.rows.lower, model.rows.upper)
-            if (residual := max(finite_norm(own), finite_norm(rows))) > model.tol:
+            own = self.restore(point)
+            violations = box_violations(own.z, own.G, *self._box)
+            if self._row is None:
+                residual = finite_norm(violations)
+            else:  # A row is judged by the sum of its two multipliers.
+                rows = box_violations(model.c(own.x), -own.y, model.rows.lower, model.rows.upper)
+                residual = max(finite_norm(violations[: self.n]), finite_norm(rows))
+            if residual > model.tol:
                 return Iterate(point.x, point.y, residual, mu, step)
         return model.iterate(point.x, point.y, mu, step)
 
@@ -182,21 +208,18 @@ class KKT:
         K, symmetric = self.model.lagrangian_jac(x, y)
         if size > n:
             H: Matrix = K
-            J: Matrix = self.model.row_jac(x)
-            if self._row.size != self.model.m or (self._row[1:] <= self._row[:-1]).any():
-                J = J[self._row]
-            if not np.isfinite(entries(J)).all():
+            J: Matrix = self._for_multipliers(self.model.row_jac(x))
+            if not (self.model.rows.is_linear or np.isfinite(entries(J)).all()):
                 raise Undefined
             if isinstance(H, np.ndarray) and size <= 2 * n + _SPARE_ROWS:
                 J, K = in_form(J, sparse=False), np.zeros((size, size))
                 K[:n, :n], K[:n, n:], K[n:, :n] = H, J.T, -J
             else:  # the zero block of many rows is never stored
-                H, J = (sp.csr_array(A) if isinstance(A, np.ndarray) else A for A in (H, J))
-                multiplier = n + row_indices(J)
+                (i, j, curvatures), (row, variable, slopes) = triplets(H), triplets(J)
                 K = self._assembler(
-                    np.concatenate([row_indices(H), J.indices, multiplier]),
-                    np.concatenate([H.indices, multiplier, J.indices]),
-                    np.concatenate([H.data, J.data, -J.data]),
+                    np.concatenate([i, variable, n + row]),
+                    np.concatenate([j, n + row, variable]),
+                    np.concatenate([curvatures, slopes, -slopes]),
                 )
         return Jacobian(K, n, symmetric, self.model.linalg)
 
@@ -207,7 +230,8 @@ class KKT:
             return not np.isfinite(z).all()
         if horizon.reach is None:
             try:
-                scales = self._jacobian_near(origin).scales
+                known = self._last[2] if self.affine else None
+                scales = (known or self._jacobian_near(origin)).scales
             except Undefined:
                 scales = Scales(np.ones(self.size), np.ones(self.size))
             extent = np.abs(origin.z / scales.column).max() + np.abs(origin.G * scales.row).max()

@@ -12,7 +12,7 @@ from ...problems.multipliers import least_squares_multipliers
 from ...problems.problem import Problem
 from ...problems.residual import Conditions
 from ...problems.undefined import is_domain_error
-from ...problems.vectors import Matrix, Vector, entries, is_symmetric
+from ...problems.vectors import Matrix, Vector, entries, is_symmetric, times
 from ..linalg.factoriser import is_better_dense
 from ..result import Iterate, Status, Stop
 from .budget import Budget
@@ -170,7 +170,7 @@ class Model:
         self.budget.charge_evaluation()
         if self.problem.M is not None:
             self.budget.ever_defined = True
-            return self.problem.M.dot(x) + self.problem.q
+            return times(self.problem.M, x) + self.problem.q
         value = self._guarded(self.problem.F, x)
         if value is None:
             return np.full(self.n, np.nan)

@@ -18,9 +18,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...problems.residual import finite_norm
-from ...problems.vectors import Indices, Mask, Matrix, Vector, in_form
+from ...problems.vectors import Indices, Mask, Matrix, Vector, in_form, triplets
 from ..linalg.factoriser import is_better_dense
-from ..linalg.pattern import Assembler, row_indices
+from ..linalg.pattern import Assembler
 from ..result import Iterate
 from .jacobian import Jacobian
 from .kkt import KKT, Point
@@ -74,7 +74,7 @@ def _candidates(kkt: KKT, start: Point) -> _Definitions:
     if kkt.model.m or not 0 < np.count_nonzero(free) < kkt.size:
         return _NONE
     try:
-        rows, columns, values = _entries(kkt.jacobian(start).K)
+        rows, columns, values = triplets(kkt.jacobian(start).K)
     except Undefined:
         return _NONE
     twice = (np.bincount(columns, minlength=kkt.size) == 2) & free
@@ -111,13 +111,6 @@ def _confirmed(kkt: KKT, start: Point, found: _Definitions) -> _Definitions:
             return _NONE
         constant &= ~wrong[k] & ~wrong[j]
     return found.only(constant)
-
-
-def _entries(K: Matrix) -> tuple[Indices, Indices, Vector]:
-    if isinstance(K, np.ndarray):
-        rows, columns = K.nonzero()
-        return rows, columns, K[rows, columns]
-    return row_indices(K), K.indices, K.data
 
 
 class Reduced(KKT):
@@ -196,7 +189,7 @@ class Reduced(KKT):
             K, defining = K.take(self._rows, 0), K.take(k, 0)
             K[self._target[k]] += self._weight[k, None] * defining
         else:
-            rows, columns, values = _entries(J.K)
+            rows, columns, values = triplets(J.K)
             targets, places = self._target[rows], self._place[columns]
             stay = (targets >= 0) & (places >= 0)
             K = self._assembler(targets[stay], places[stay], (values * self._weight[rows])[stay])

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problems.vectors import Matrix, Vector
-from ..linalg.pattern import row_indices
+from ...problems.vectors import Matrix, Vector, row_indices
 
 _NEGLIGIBLE = 1e-35  # of the largest entry: beyond any mix of units, so it is a rounded 0
 _OUTLIER = 1e-12  # of the largest in its row and in its column; its logarithm would mislead

@@ -38,6 +38,8 @@ def first_point(kkt: KKT, options: StartOptions) -> Point:
     model = kkt.model
     given = options.multipliers
     y = None if given is None else model.all_multipliers(given)
+    if y is None and model.m and kkt.affine and not np.count_nonzero(model.start()):
+        y = np.zeros(model.m)  # No start was given, and an affine problem needs none.
     for x in _candidates(kkt):
         if y is None and model.m:
             at = model.conditions(x)

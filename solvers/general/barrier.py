@@ -55,9 +55,9 @@ class Limits:
 
     def __init__(self, kkt: KKT) -> None:
         self.size = kkt.size
-        below, above = np.flatnonzero(kkt.lower > -np.inf), np.flatnonzero(kkt.upper < np.inf)
+        below, above = (kkt.lower > -np.inf).nonzero()[0], (kkt.upper < np.inf).nonzero()[0]
         self.index = np.concatenate([below, above])
-        self.sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
+        self.sign = np.array([1.0, -1.0]).repeat([below.size, above.size])
         self.value = np.concatenate([kkt.lower[below], kkt.upper[above]])
         self._orthant = below.size == kkt.size and not above.size  # E = I
 
@@ -67,17 +67,14 @@ class Limits:
             return v
         return np.bincount(self.index, v, self.size).astype(float, copy=False)
 
-    def pull(self, v: Vector) -> Vector:
-        """Eᵀv."""
-        return v if self._orthant else self.gather(self.sign * v)
-
-    def push(self, dz: Vector) -> Vector:
-        """EΔz."""
-        return dz if self._orthant else self.sign * dz[self.index]
+    def at(self, v: Vector) -> Vector:
+        """|E|v."""
+        return v if self._orthant else v[self.index]
 
     def state(self, point: Point, s: Vector, a: Vector) -> State:
         mu = float(s.dot(a)) / max(s.size, 1)
-        return State(point, s, a, s * a, mu, norm(point.G - self.pull(a)))
+        pull = a if self._orthant else self.gather(self.sign * a)
+        return State(point, s, a, s * a, mu, norm(point.G - pull))
 
 
 class NewtonSystem:
@@ -87,15 +84,17 @@ class NewtonSystem:
         self, limits: Limits, now: State, J: Jacobian, damping: float, enough: float
     ) -> None:
         self.limits, self.now, self.enough = limits, now, enough
+        self._signed_s = limits.sign * now.s
+        self._signed_a = limits.sign * now.a
         self.factors = J.factor(limits.gather(now.a / now.s) + damping)
 
-    def towards(self, t: Vector | None, slack: float = 1.0) -> Direction:
-        """The direction for the products t; None stands for 0."""
-        limits, now = self.limits, self.now
-        right = -now.point.G if t is None else limits.pull(t / now.s) - now.point.G
+    def towards(self, share: Vector | None, slack: float = 1.0) -> Direction:
+        """The direction for the products t = share·s·a; None stands for 0."""
+        limits, G = self.limits, self.now.point.G
+        right = -G if share is None else limits.gather(share * self._signed_a) - G
         dz = self.factors.solve(right, slack * self.enough)
-        ds = limits.push(dz) / now.s
-        da = -1 - ds if t is None else t / now.products - 1 - ds
+        ds = limits.at(dz) / self._signed_s
+        da = (-1.0 if share is None else share - 1) - ds
         fall = -float(min(ds[ds.argmin()], da[da.argmin()])) if ds.size else 0.0
         return Direction(dz, ds, da, 1 / fall if fall > 0 else np.inf)
 
@@ -110,26 +109,29 @@ class NewtonSystem:
             return
         predictor = self.towards(None, TUNING.predictor_slack)
         reach = min(1.0, predictor.longest)
-        left = self._products_after(predictor, reach).sum() / (now.mu * now.s.size)
+        second_order = predictor.ds * predictor.da
+        # Δs / s + Δa / a = −1, so a step λ leaves 1 − λ of each product, and λ² times that term.
+        left = 1 - reach + reach**2 * float(now.products.dot(second_order)) / (now.mu * now.s.size)
         sigma = max(min(1.0, left) ** 3, TUNING.least_centring)
-        second_order = now.products * predictor.ds * predictor.da
         if reach < TUNING.short:
             second_order *= reach
-        yield self._corrected(sigma * now.mu - second_order, sigma * now.mu)
+        centre = sigma * now.mu / now.products
+        yield self._corrected(centre - second_order, centre)
         least, most = TUNING.plain_centring
-        yield self.towards(np.full(now.s.size, min(max(sigma, least), most) * now.mu))
+        yield self.towards(min(max(sigma, least), most) * now.mu / now.products)
 
-    def _corrected(self, t: Vector, centre: float) -> Direction:
-        """Gondzio's corrector: aim at a longer step, and pull the products there into a band."""
-        plain = self.towards(t)
+    def _corrected(self, share: Vector, centre: Vector) -> Direction:
+        """Gondzio's corrector: aim at a longer step, and pull the products there into a band.
+
+        All vectors are shares of the present products.
+        """
+        plain = self.towards(share)
         if plain.longest > TUNING.long_enough:
             return plain
         factor, more = TUNING.stretch
-        trial = self._products_after(plain, min(1.0, factor * plain.longest + more))
+        step = min(1.0, factor * plain.longest + more)
+        trial = (1 + step * plain.ds) * (1 + step * plain.da)
         low, high = centre / TUNING.band, centre * TUNING.band
         change = np.maximum(np.minimum(np.maximum(trial, low), high) - trial, -high)
-        corrected = self.towards(t + change)
+        corrected = self.towards(share + change)
         return corrected if corrected.longest > plain.longest else plain
-
-    def _products_after(self, d: Direction, step: float) -> Vector:
-        return self.now.products * (1 + step * d.ds) * (1 + step * d.da)

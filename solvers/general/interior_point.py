@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problems.residual import finite_norm
-from ...problems.vectors import Mask, Vector
+from ...problems.vectors import Mask, Vector, same_masks
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
 from ..core.model import Undefined
@@ -29,6 +29,7 @@ class _InteriorTuning:
     uneven: float = 2.0  # decades: the standard deviation of G's sizes that makes units suspect
     far: float = 1e5  # A G or a box this many times the rest, as of a limit of 10¹⁰, sets no scale.
     free_damping: float = 1e-6  # of the first step, on unknowns without bounds
+    start_accuracy: float = 1e-4
     least_extent: float = 1e-8
     growth: float = 1e2  # by which the move inside may raise a nonlinear G, or a exceed μ/s
     # The damping δ
@@ -52,13 +53,18 @@ class _InteriorTuning:
     # The end
     patience: int = 20  # iterations that may fail to halve μ and the infeasibility
     jams: int = 4  # in a row
+    # On an affine problem, one step this short, along a direction this many times as long as z,
+    crawl: float = 0.05  # shows that the start was too small.
+    far_step: float = 3.0
+    most_passes: int = 5  # while each ends in a jam
     least_mu: float = 1e-40  # of its first value
     finish_from: float = 1e-4  # of μ's first value; before that the active set is not to be trusted
     near: float = 300.0  # times tol: from here a slow run tries the finish too,
     retry_every: float = 10.0  # each time that the residual has fallen by this factor
     slow: float = 0.2  # of the last residual
-    finish_damping: float = 1e-9
-    finish_accuracy: float = 1e-4
+    finish_damping: float = 1e-7  # With less, factors that do not pivot often fail.
+    finish_passes: int = 3
+    finish_accuracy: float = 1e-2
     polish: tuple[int, int] = (8, 40)  # Newton's patience and budget, from the best point
 
 
@@ -82,7 +88,9 @@ def interior_point(
     `boldness` scales how far inside the bounds a pass starts. `mild` is as in `equilibrate`.
     """
     best, reach = None, _Reach(boldness)
-    for _ in range(passes):
+    for count in range(TUNING.most_passes):
+        if count >= passes and not reach.blocked:
+            break
         last = None
         with suppress(Singular, Undefined):
             for last in _pass(kkt, point, reach, mild):
@@ -102,9 +110,10 @@ def _pass(kkt: KKT, point: Point, reach: _Reach, mild: bool) -> Iterator[Iterate
     scaled = kkt.scaled(scales)
     J = scaled.jacobian(point) if kkt.affine else J.scaled(scales)
     limits = Limits(scaled)
-    if start := _start(scaled, limits, scaled.convert(point), J, reach):
-        blocked = yield from _follow(scaled, limits, start)
-        reach.blocked = blocked if kkt.affine else 0.0
+    start = _start(scaled, limits, scaled.convert(point), J, reach)
+    damping, reach.blocked = _Damping(scaled, is_sparing=reach.blocked > 0), 0.0
+    if start:
+        reach.blocked = yield from _follow(scaled, limits, start, damping)
 
 
 def _units(J: Jacobian, point: Point, mild: bool) -> Scales:
@@ -131,7 +140,7 @@ def _start(kkt: KKT, limits: Limits, point: Point, J: Jacobian, reach: _Reach) -
     diagonal = np.where(held, TUNING.far**2, TUNING.free_damping)
     diagonal[limits.index] += 1
     try:
-        d = J.factor(diagonal).solve(-G, TUNING.finish_accuracy * norm(G))
+        d = J.factor(diagonal).solve(-G, TUNING.start_accuracy * norm(G))
     except Singular:
         d = -G
     extent, centre = float(np.abs(d[limits.index]).max(initial=0)), point.z
@@ -142,7 +151,8 @@ def _start(kkt: KKT, limits: Limits, point: Point, J: Jacobian, reach: _Reach) -
             extent = max(extent, float(boxes.mean()) / 4)
     else:  # A singular Jacobian gives a huge step, which says nothing about a curved G.
         extent = min(extent, max(size_of_z, finite_norm(G)))
-    extent = max(extent, min(reach.blocked, TUNING.far * extent), TUNING.least_extent)
+    blocked = min(reach.blocked, TUNING.far * max(extent, size_of_z))
+    extent = max(extent, blocked, TUNING.least_extent)
 
     for shrink in reach.boldness * 0.1 ** np.arange(12):
         margin = np.minimum(shrink * extent, width / 4)
@@ -153,16 +163,18 @@ def _start(kkt: KKT, limits: Limits, point: Point, J: Jacobian, reach: _Reach) -
         if kkt.affine or norm(inside.G[~held]) < TUNING.growth * (norm(G) + extent):
             s = limits.sign * (inside.z[limits.index] - limits.value)
             s = np.maximum(s, margin[limits.index])
-            pull = limits.push(inside.G)
+            pull = limits.sign * limits.at(inside.G)
             strongest = float(np.abs(pull[~held[limits.index]]).max(initial=extent))
             balanced = strongest * shrink * extent / s
             return limits.state(inside, s, np.clip(pull, balanced, TUNING.growth * balanced))
     return None
 
 
-def _follow(kkt: KKT, limits: Limits, now: State) -> Generator[Iterate, None, float]:
+def _follow(
+    kkt: KKT, limits: Limits, now: State, damping: "_Damping"
+) -> Generator[Iterate, None, float]:
     """The iterates. If they jam far from the end, it returns the length of the blocked step."""
-    first_mu, damping, linalg = now.mu, _Damping(kkt), kkt.model.linalg
+    first_mu, linalg = now.mu, kkt.model.linalg
     ratio = TUNING.rise * max(now.infeasibility, math.sqrt(now.mu)) / now.mu if now.mu else 0.0
     record, waited, jams = np.inf, 0, 0
     residual, retry_below = np.inf, TUNING.near * kkt.model.tol
@@ -181,27 +193,34 @@ def _follow(kkt: KKT, limits: Limits, now: State) -> Generator[Iterate, None, fl
         damping.learn(delta, direction.dz, refactored=linalg.count > count + 1, jammed=jams > 0)
         progress = now.mu * ratio + now.infeasibility
         record, waited = (progress, 0) if progress < record / 2 else (record, waited + 1)
+        if kkt.affine and step < TUNING.crawl:
+            blocked, is_early = finite_norm(direction.dz), now.mu >= TUNING.finish_from * first_mu
+            is_far = blocked > TUNING.far_step * finite_norm(now.point.z)
+            if is_far or (is_early and jams == TUNING.jams):
+                return blocked
         if now.mu < TUNING.finish_from * first_mu:
             # Tapia's indicator: at an active bound the slack falls faster than the multiplier.
             active, before = direction.ds < direction.da, active
-            is_new = np.array_equal(active, before) and not np.array_equal(active, tried)
+            is_new = same_masks(active, before) and not same_masks(active, tried)
             # At a degenerate solution the indicator never settles, and the residual falls slowly.
             is_slow = TUNING.slow * residual < iterate.residual < retry_below
             if is_new or is_slow:
                 tried = active
                 retry_below = min(retry_below, iterate.residual / TUNING.retry_every)
                 yield from _finish(kkt, limits, now.point, J, active)
-        elif jams == TUNING.jams:
-            return finite_norm(direction.dz)
         residual = iterate.residual
     return 0.0
 
 
 class _Damping:
-    """Chooses δ. A large one keeps the factors accurate, but the step leaves δΔz of G undone."""
+    """Chooses δ. A large one keeps the factors accurate, but the step leaves δΔz of G undone.
 
-    def __init__(self, kkt: KKT) -> None:
-        self.kkt = kkt
+    It `is_sparing` where the solution is known to be far away: even a harmless δ would hold z back
+    while μ falls, and the steps would jam again.
+    """
+
+    def __init__(self, kkt: KKT, *, is_sparing: bool) -> None:
+        self.kkt, self._is_sparing = kkt, is_sparing
         self._dz: Vector | None = None  # the last direction: the next one will be about as long
         self._needed = 0.0  # for factors without pivoting, as far as is known
         self._for_jams = 0.0
@@ -213,7 +232,7 @@ class _Damping:
             return usual
         affordable = enough / length
         in_users_units = finite_norm(self._dz / self.kkt.scales.row)
-        harmless = TUNING.harmless * self.kkt.model.tol / in_users_units
+        harmless = 0 if self._is_sparing else TUNING.harmless * self.kkt.model.tol / in_users_units
         # Only for a program is a proximal term sure to make the problem easier.
         wanted = max(min(usual, affordable), min(most if is_program else usual, harmless), least)
         return max(wanted, min(self._needed, TUNING.leeway * affordable, most)) + self._for_jams
@@ -246,7 +265,7 @@ def _step(
     step = min(1.0, TUNING.to_boundary * d.longest)
     for _ in range(TUNING.trials):
         s, a = now.s * (1 + step * d.ds), now.a * (1 + step * d.da)
-        if _is_balanced(s * a, now.products) and (point := kkt.at(now.point.z + step * d.dz)):
+        if _is_balanced(s, a, now.products) and (point := kkt.at(now.point.z + step * d.dz)):
             new = limits.state(point, s, a)
             allowed = max((1 - step / 10) * now.infeasibility, ratio * new.mu)
             if kkt.affine or new.infeasibility <= allowed:
@@ -255,14 +274,13 @@ def _step(
     return None
 
 
-def _is_balanced(products: Vector, before: Vector) -> bool:
+def _is_balanced(s: Vector, a: Vector, before: Vector) -> bool:
     """Whether the least product is a fair share of their mean, or at least not much worse."""
-    if not products.size:
+    if not s.size:
         return True
+    products = s * a
     least = products[products.argmin()]
-    return bool(
-        least >= TUNING.balance * products.sum() / products.size or least >= before.min() / 2
-    )
+    return bool(least >= TUNING.balance * s.dot(a) / s.size or least >= before.min() / 2)
 
 
 def _finish(kkt: KKT, limits: Limits, point: Point, J: Jacobian, active: Mask) -> Iterator[Iterate]:
@@ -272,7 +290,7 @@ def _finish(kkt: KKT, limits: Limits, point: Point, J: Jacobian, active: Mask) -
     with suppress(Singular):
         if free.any():
             factors = J.factor(np.full(kkt.size, TUNING.finish_damping), free)
-            for _ in range(2):  # the second pass removes the damping's bias
+            for _ in range(TUNING.finish_passes):  # later passes remove the damping's bias
                 G = (point.G + J @ (z - point.z)) * free
                 z = z - factors.solve(G, TUNING.finish_accuracy * norm(G))
         if (finished := kkt.at(z)) and (iterate := kkt.iterate(finished)).residual <= kkt.model.tol:

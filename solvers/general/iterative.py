@@ -11,11 +11,10 @@ import numpy as np
 
 from ...problems.residual import finite_norm
 from ...problems.sets.box import box_violations
-from ...problems.vectors import Vector
+from ...problems.vectors import Vector, row_indices
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
 from ..linalg.krylov import Krylov
-from ..linalg.pattern import row_indices
 
 
 @dataclass(frozen=True)

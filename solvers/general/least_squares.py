@@ -17,12 +17,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problems.vectors import Vector
+from ...problems.vectors import Vector, row_indices
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
 from ..core.model import Undefined
 from ..linalg.factors import Singular, norm
-from ..linalg.pattern import Assembler, row_indices
+from ..linalg.pattern import Assembler
 from ..result import Iterate
 from .fischer import equations
 from .newton import newton

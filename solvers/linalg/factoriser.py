@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from ...problems.vectors import Indices, Mask, Matrix, Vector
+from ...problems.vectors import Indices, Mask, Matrix, Vector, row_indices
 from .allowance import Allowance
 from .bordering import Block
 from .dense import Cholesky, DenseLU
 from .factors import Factors, Singular, blas
-from .pattern import Sparsity, row_indices
+from .pattern import Sparsity
 from .sparse import SparseSystem
 
 _SMALL = 100  # Up to this order, sparse bookkeeping costs more than a dense factorisation.

@@ -7,9 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg, gcrotmk
 
-from ...problems.vectors import Mask, Matrix, Vector
+from ...problems.vectors import Mask, Matrix, Vector, row_indices, with_values
 from .factors import Factors, checked, norm
-from .pattern import row_indices, with_values
 
 _GMRES_STEPS = 12  # a solve costs a twentieth of a large factorisation
 _PADDING = 2  # Stored by diagonals a product is three times quicker, so some zeros may be stored.

@@ -1,24 +1,11 @@
 """Where a family of sparse matrices has entries, so that each member is just a vector of values."""
 
-import copy
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...problems.vectors import Indices, Matrix, Vector
-
-
-def row_indices(A: Matrix) -> Indices:
-    """The row of each stored entry of a CSR matrix."""
-    return np.repeat(np.arange(A.shape[0]), A.indptr[1:] - A.indptr[:-1])
-
-
-def with_values(A: Matrix, values: Vector) -> Matrix:
-    """A matrix that shares A's structure. SciPy's constructor would check that again."""
-    other = copy.copy(A)
-    other.data = values
-    return other
+from ...problems.vectors import Indices, Matrix, Vector, with_values
 
 
 def same_structure(A: Matrix, B: Matrix) -> bool:

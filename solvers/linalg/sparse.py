@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...problems.vectors import Mask, Matrix, Vector
+from ...problems.vectors import Mask, Matrix, Vector, absolute, row_indices, times
 from .allowance import Allowance
 from .backends import Backends
 from .condensation import Condensation, worth_eliminating
 from .factors import Factors, Singular, checked, norm
 from .krylov import Preconditioned
-from .pattern import Sparsity, row_indices, same_structure
+from .pattern import Sparsity, same_structure
 from .symmetry import Symmetriser
 
 _REFINEMENTS = 8
@@ -42,7 +42,7 @@ class SparseSystem:
         self._symmetriser = Symmetriser(pattern)
         self._source: Matrix = None  # the last A
         self._slots, self._values = pattern.diagonal, np.empty(0)
-        self._symmetric: tuple[Vector, Vector, Vector, Vector] | None = None
+        self._symmetric: tuple[Vector, Vector, Vector, Vector | None] | None = None
         self._record: dict[str, tuple[int, int]] = {}  # failures in a row, and turns to sit out
 
     def load(self, A: Matrix, signs: Vector | None) -> bool:
@@ -57,7 +57,7 @@ class SparseSystem:
         values = np.bincount(self._slots, A.data, pattern.size).astype(float, copy=False)
         self._source, self._values, self._symmetric = A, values, None
         if signs is not None:
-            self._symmetric = values * signs[pattern.rows], signs, signs, np.ones(pattern.n)
+            self._symmetric = values * signs[pattern.rows], signs, signs, None
         elif (
             pattern.n > _WORTH_SYMMETRISING and (w := self._symmetriser.weights(values)) is not None
         ):
@@ -132,13 +132,14 @@ class SparseSystem:
 
 
 class _Rescaled:
-    """Factors of diag(left)·A·diag(right), seen as factors of A."""
+    """Factors of diag(left)·A·diag(right), seen as factors of A. A `right` of None is all 1."""
 
-    def __init__(self, factors: Factors, left: Vector, right: Vector) -> None:
+    def __init__(self, factors: Factors, left: Vector, right: Vector | None) -> None:
         self.factors, self.left, self.right = factors, left, right
 
     def solve(self, b: Vector, enough: float = 0.0) -> Vector:
-        return self.right * self.factors.solve(self.left * b)
+        x = self.factors.solve(self.left * b)
+        return x if self.right is None else self.right * x
 
     def sign(self) -> float:
         return self.factors.sign() * (-1.0) ** np.count_nonzero(self.left < 0)
@@ -165,8 +166,7 @@ class _Refined:
         enough = max(enough, _ROUNDING * norm(b))
         best, least = b, np.inf
         while True:
-            x, error = self._refine(b, enough)
-            size = norm(error)
+            x, error, size = self._refine(b, enough)
             if size <= enough or self._is_backward_stable(x, b, error):
                 self._checked = True
                 return checked(x)
@@ -192,11 +192,12 @@ class _Refined:
         return False
 
     def _residual(self, x: Vector, b: Vector) -> Vector:
-        error = b - self.A @ x
+        error = b - times(self.A, x)
         error -= self.diagonal * x
         return error if self.free is None else error * self.free
 
-    def _refine(self, b: Vector, enough: float) -> tuple[Vector, Vector]:
+    def _refine(self, b: Vector, enough: float) -> tuple[Vector, Vector, float]:
+        """The best x, its residual and the norm of that."""
         try:
             x = self._factors.solve(b, enough)
             error = self._residual(x, b)
@@ -206,20 +207,20 @@ class _Refined:
                     break
                 better = x + self._factors.solve(error, enough)
                 smaller = self._residual(better, b)
-                before, size = size, norm(smaller)
-                if size < before:
-                    x, error = better, smaller
-                if not size < _SLOWEST_GAIN * before:
+                before, after = size, norm(smaller)
+                if after < before:
+                    x, error, size = better, smaller, after
+                if not after < _SLOWEST_GAIN * before:
                     break
         except Singular:
-            return b, np.full(b.size, np.inf)
-        return x, error
+            return b, np.full(b.size, np.inf), np.inf
+        return x, error, size
 
     @cached_property
     def _sizes(self) -> Matrix:
-        return abs(self.A)
+        return absolute(self.A)
 
     def _is_backward_stable(self, x: Vector, b: Vector, error: Vector) -> bool:
         """Whether x solves a system that differs from ours by little more than rounding."""
-        terms = self._sizes @ np.abs(x) + np.abs(self.diagonal * x) + np.abs(b)
+        terms = times(self._sizes, np.abs(x)) + np.abs(self.diagonal * x) + np.abs(b)
         return bool((np.abs(error) <= _BACKWARD_ERROR * terms + _ROUNDING * terms.max()).all())
