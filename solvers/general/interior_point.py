@@ -38,6 +38,7 @@ class _InteriorTuning:
     leeway: float = 10.0  # δΔz may exceed the accuracy by this much to keep the factors accurate
     accuracy: float = 1e-2  # of the infeasibility, for δΔz and for a linear solve's residual
     centred: float = 1e-3  # An infeasibility below this share of √μ counts as that much.
+    wary: float = 1e-2  # of that, for δΔz in what is no program: there z drifts, and cannot return
     harmless: float = 0.5  # of tol: a δΔz below this does no harm, and spares a nearly singular K
     # A nonlinear problem that jams against its bounds gets much more damping for a while.
     jammed: float = 0.02  # the length of such a step
@@ -54,8 +55,8 @@ class _InteriorTuning:
     patience: int = 20  # iterations that may fail to halve μ and the infeasibility
     jams: int = 4  # in a row
     # On an affine problem, one step this short, along a direction this many times as long as z,
-    crawl: float = 0.05  # shows that the start was too small.
-    far_step: float = 3.0
+    crawl: float = 0.1  # shows that the start was too small.
+    far_step: float = 1.5
     most_passes: int = 5  # while each ends in a jam
     least_mu: float = 1e-40  # of its first value
     finish_from: float = 1e-4  # of μ's first value; before that the active set is not to be trusted
@@ -181,8 +182,10 @@ def _follow(
     active = tried = np.empty(0, dtype=bool)
     while waited < TUNING.patience and jams < TUNING.jams and now.mu >= TUNING.least_mu * first_mu:
         J = kkt.jacobian(now.point)
-        enough = TUNING.accuracy * max(now.infeasibility, TUNING.centred * math.sqrt(now.mu))
-        delta, count = damping.choose(enough, is_program=J.symmetric), linalg.count
+        size, centred = now.infeasibility, TUNING.centred * math.sqrt(now.mu)
+        enough = TUNING.accuracy * max(size, centred)
+        undone = enough if J.symmetric else TUNING.accuracy * max(size, TUNING.wary * centred)
+        delta, count = damping.choose(undone, is_program=J.symmetric), linalg.count
         system = NewtonSystem(limits, now, J, delta, enough)
         if (found := _advance(kkt, system, ratio)) is None:
             break
