@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .vectors import Matrix, Vector, entries, in_form, with_values
+from .vectors import Matrix, Vector, all_finite, entries, in_form, with_values
 
 HUGE = 9e19  # other software writes infinity as 1e20, and not always exactly
 DOUBLE = np.dtype(float)
@@ -110,10 +110,9 @@ def matrix(
 
 def finite(array: Matrix, name: str) -> Matrix:
     """The array itself, once it is known to hold no NaN or infinity."""
-    good = np.isfinite(entries(array))
-    if np.count_nonzero(good) == good.size:
+    if all_finite(entries(array)):
         return array
-    first = int(np.argmin(good))
+    first = int(np.argmin(np.isfinite(entries(array))))
     if isinstance(array, np.ndarray):
         where = np.unravel_index(first, array.shape)
     else:

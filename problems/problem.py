@@ -22,7 +22,7 @@ from .residual import Conditions
 from .rows import Constraint, Rows
 from .sets import Box, Domain
 from .undefined import is_domain_error
-from .vectors import Matrix, Vector, frozen, is_symmetric, times
+from .vectors import Matrix, Vector, all_finite, frozen, is_symmetric, times
 
 _OneConstraint = Constraint | Bounds | dict[str, Any]
 Constraints = _OneConstraint | Iterable[_OneConstraint]
@@ -317,7 +317,7 @@ class Problem:
     def conditions(self, x: Vector) -> Conditions:
         """The values at x that the residual needs; NaN where x is outside a function's domain."""
         rows, m = self.rows, self.rows.m
-        if np.count_nonzero(np.isfinite(x)) == x.size:  # twice as quick as `all`
+        if all_finite(x):
             try:
                 c, J = (rows.values(x), rows.jac(x)) if m else (_NO_ROWS, None)
                 return Conditions(x, self.domain, self.F(x), c, rows.lower, rows.upper, J)

@@ -195,7 +195,8 @@ class Rows:
         """c(x)."""
         if self._A is not None:
             return times(self._A, x)
-        return np.concatenate([block.values(x) for block in self.blocks])
+        parts = [block.values(x) for block in self.blocks]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def jac(self, x: Vector) -> Matrix:
         """The m × n Jacobian of c, sparse if that of any constraint is."""
@@ -207,7 +208,7 @@ class Rows:
         for block in self.blocks:
             weights = y[start : start + block.size]
             start += block.size
-            if isinstance(block, _Nonlinear) and weights.any():
+            if isinstance(block, _Nonlinear) and np.count_nonzero(weights):
                 H = in_form(block.hess(x, weights, sparse), sparse=sparse)
                 total = H if total is None else total + H
         return total

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .core.certificates import refute
+from .core.jacobian import Jacobian
 from .core.kkt import KKT, Point
 from .core.model import Model, Undefined
 from .core.presolve import FalseDefinition, presolved
@@ -96,13 +97,13 @@ def _first_newton(kkt: KKT, start: Point) -> Stage | None:
         J = kkt.jacobian(start)
     except Undefined:
         return None
-    bounded = (kkt.lower > -np.inf) | (kkt.upper < np.inf)
-    lp_like = kkt.size > TUNING.tiny and bool(np.count_nonzero(bounded & (J.diagonal <= 0)))
-    if kkt.size > TUNING.small and (lp_like or (kkt.size > kkt.n and bounded.any())):
-        scaled = kkt.scaled(J.scales)
-        at = scaled.convert(start)
-        is_cold = norm(scaled.violations(at)) > TUNING.warm * norm(at.z)
-        if is_cold and (lp_like or not (J.dense or iterative.applies(J))):
+    lp_like = False
+    if kkt.size > TUNING.tiny and not J.has_positive_diagonal:
+        bounded = (kkt.lower > -np.inf) | (kkt.upper < np.inf)
+        lp_like = bool(np.count_nonzero(bounded & (J.diagonal <= 0)))
+        has_rows_and_bounds = kkt.size > kkt.n and bounded.any()
+        is_risky = kkt.size > TUNING.small and (lp_like or has_rows_and_bounds)
+        if is_risky and _is_cold(kkt, start, J) and (lp_like or not _has_cheap_pivots(J)):
             return None
     return partial(
         newton,
@@ -110,6 +111,16 @@ def _first_newton(kkt: KKT, start: Point) -> Stage | None:
         budget=TUNING.affine_budget if kkt.affine else TUNING.budget,
         hasty=lp_like or (kkt.affine and kkt.size > TUNING.large and not J.dense),
     )
+
+
+def _is_cold(kkt: KKT, start: Point, J: Jacobian) -> bool:
+    scaled = kkt.scaled(J.scales)
+    at = scaled.convert(start)
+    return norm(scaled.violations(at)) > TUNING.warm * norm(at.z)
+
+
+def _has_cheap_pivots(J: Jacobian) -> bool:
+    return J.dense or iterative.applies(J)
 
 
 def _run(

@@ -127,9 +127,8 @@ def resolve(method: Any, options: dict[str, Any]) -> tuple[str, Method, Any]:
         return outside.name, Method(outside.iterates, NoneType, "an outside solver"), None
     name, settings = split_settings(method)
     chosen, settings = METHODS[name], settings | options
-    known = [field.name for field in fields(chosen.options)]
     for key in settings:
-        if key not in known:
+        if key not in (known := [field.name for field in fields(chosen.options)]):
             raise ValueError(unknown(f"option of {name}", key, [*known, *_OPTIONS_OF_SOLVE]))
     return name, chosen, chosen.options(**settings)
 

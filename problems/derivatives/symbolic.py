@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from ..checks import limits, real_array
-from ..vectors import Vector
+from ..vectors import Vector, with_values
 from .knowledge import Expressions
 
 Constraint = LinearConstraint | NonlinearConstraint
@@ -63,16 +63,18 @@ class Compiled:
         self._buffer.set_res(0, self._output.data)
         self._lock = threading.Lock()
         pattern = function.sparsity_out(0)
-        self._shape = (pattern.size2(), pattern.size1())
+        self._shape = (pattern.size1(), pattern.size2())
         if form == "sparse":
-            self._indices = np.array(pattern.row(), dtype=np.int32)
-            self._starts = np.array(pattern.colind(), dtype=np.int32)
+            parts = (self._output, pattern.row(), pattern.colind())
+            self._template = sp.csr_array(parts, shape=self._shape[::-1])
+        elif form == "dense":
+            self._places = np.array(pattern.find(), dtype=np.intp)  # counted by columns
 
     @classmethod
     def of(cls, inputs: list[Any], expression: Any, form: str) -> "Compiled":
-        """`form` is "scalar", "vector", "dense" or "sparse"."""
+        """`form` is "scalar", "vector", "dense" or "sparse". The first two have no gaps."""
         # CasADi stores by columns, so the transpose comes out by rows.
-        output = expression.T if form == "sparse" else ca.densify(expression.T)
+        output = expression.T if form == "sparse" else expression
         return cls(ca.Function("f", inputs, [output]), form)
 
     def __call__(self, *arguments: Vector) -> Any:
@@ -84,9 +86,11 @@ class Compiled:
                 self._output[:] = np.nan
             values = self._output.copy()
         if self.form == "sparse":
-            return sp.csr_array((values, self._indices, self._starts), shape=self._shape)
+            return with_values(self._template, values)
         if self.form == "dense":
-            return values.reshape(self._shape)
+            array = np.zeros(self._shape[0] * self._shape[1])
+            array[self._places] = values
+            return array.reshape(self._shape, order="F")
         return float(values[0]) if self.form == "scalar" else values
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -105,7 +109,7 @@ def _parts(value: Any) -> list[Any]:
 def _symbols(given: Any) -> Any:
     parts = _parts(given)
     if {type(part) for part in parts} in ({ca.SX}, {ca.MX}) and all(p.is_column() for p in parts):
-        x = ca.vertcat(*parts)
+        x = parts[0] if len(parts) == 1 else ca.vertcat(*parts)
         if x.is_valid_input() and x.is_dense() and x.numel():
             try:
                 ca.Function("f", [x], [x])
@@ -126,10 +130,18 @@ def _column(x: Any, value: Any, name: str, size: int | None = None) -> Any:
             return part
         return kind(part if type(part) is ca.DM else real_array(part, name))
 
-    column = ca.veccat(*map(as_expression, parts)) if parts else kind(0, 1)
+    if len(parts) == 1 and type(parts[0]) is kind and parts[0].is_column():
+        column = parts[0]
+    else:
+        column = ca.veccat(*map(as_expression, parts)) if parts else kind(0, 1)
     if size is not None and column.numel() != size:
         raise ValueError(f"{name} has {column.numel()} entries, but it must have {size}.")
-    return ca.densify(column)
+    return _dense(column)
+
+
+def _dense(expression: Any) -> Any:
+    """Any call of a CasADi function costs 15 µs or more, and a method of an expression 1 µs."""
+    return expression if expression.is_dense() else ca.densify(expression)
 
 
 def _require_only(x: Any, columns: dict[str, Any]) -> None:
@@ -199,7 +211,7 @@ def _curved(x: Any, column: Any, *, each: bool = True) -> list[bool]:
     """
     everything = [True] * column.numel()
     slope = ca.jtimes(column, x, type(x).sym("v", x.numel()))
-    curved = list(ca.which_depends(ca.densify(slope), x, 1, True))
+    curved = list(ca.which_depends(_dense(slope), x, 1, True))
     if all(curved) or (any(curved) and not each):
         return everything
     # A jump has a constant derivative too, so the operations used must be free of them.
@@ -251,7 +263,7 @@ def compile_problem(
         raise ValueError("Give F, or an objective whose gradient is F.")
     n, form = x.numel(), "dense" if dense else "sparse"
     f = None if objective is None else _column(x, objective, "objective", 1)
-    F = ca.densify(ca.gradient(f, x)) if F is None else _column(x, F, "F", n)
+    F = _dense(ca.gradient(f, x)) if F is None else _column(x, F, "F", n)
 
     columns, lower, upper = {}, [np.empty(0)], [np.empty(0)]
     for k, constraint in enumerate(constraints):

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from ..multipliers import best_multipliers
 from ..problem import Problem
+from ..residual import finite_norm
 from ..vectors import Mask, Matrix, Vector, absolute, in_form, irregular, times
 from .probes import KnownJacobian, Probes
 
@@ -58,7 +59,7 @@ def downhill_direction(probes: Probes, tol: float, known: KnownJacobian | None) 
         free &= np.abs(probes.gradient) <= probes.gap + TUNING.held * tol
         if probes.y.size and np.count_nonzero(free) > TUNING.most_projected:
             return None
-    if not free.any() or (rough := _rough_direction(H, free)) is None:
+    if not np.count_nonzero(free) or (rough := _rough_direction(H, free)) is None:
         return None
     if on_box is not problem:
         probes = _with_domain_as_rows(probes, on_box)
@@ -73,8 +74,8 @@ def _hessian(probes: Probes, known: KnownJacobian | None) -> Matrix | None:
     if problem.M is not None and problem.rows.is_linear:
         return problem.M
     if known is not None and known.x.size == problem.n:
-        moved = np.abs(known.x - probes.x).max()
-        if moved <= TUNING.nearby * np.abs(probes.x).max():
+        moved = finite_norm(known.x - probes.x)
+        if moved <= TUNING.nearby * finite_norm(probes.x):
             return known.matrix
     is_exact = problem.derivatives.given is not None
     if problem.n > (TUNING.most_for_jac if is_exact else TUNING.most_differenced):
@@ -94,7 +95,9 @@ def _rough_direction(H: Matrix, free: Mask) -> Vector | None:
     is_dense = isinstance(H, np.ndarray)
     if keep.size <= TUNING.most_factored and (is_dense or free.size <= TUNING.most_factored):
         block = in_form(H, sparse=False).take(keep, 0).take(keep, 1)
-        block.flat[:: keep.size + 1] = block.diagonal() * (1 + TUNING.flat) + 1e-300
+        diagonal = block.reshape(-1)[:: keep.size + 1]
+        diagonal *= 1 + TUNING.flat
+        diagonal += 1e-300
         return None if _is_definite(block) else np.zeros(free.size)
     diagonal = H.diagonal()
     if not is_dense and _is_dominant(H.tocsr(), diagonal):
@@ -107,7 +110,7 @@ def _rough_direction(H: Matrix, free: Mask) -> Vector | None:
 
 
 def _is_definite(H: Matrix) -> bool:
-    return lapack.dpotrf(H.T, lower=1, clean=0)[1] == 0
+    return lapack.dpotrf(H.T, 1, 0)[1] == 0  # lower, clean
 
 
 def _is_dominant(H: Matrix, diagonal: Vector) -> bool:

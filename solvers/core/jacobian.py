@@ -51,9 +51,13 @@ class Jacobian:
         return self.K.diagonal()
 
     @cached_property
+    def has_positive_diagonal(self) -> bool:
+        return self.size == self.n and self.diagonal[self.diagonal.argmin()] > _POSITIVE
+
+    @cached_property
     def quick_scales(self) -> Scales:
         """Jacobi's scales, which cost nothing, where the diagonal is positive; else `scales`."""
-        if self.size > self.n or not self.diagonal[self.diagonal.argmin()] > _POSITIVE:
+        if not self.has_positive_diagonal:
             return self.scales
         root = 1 / np.sqrt(self.diagonal)
         return Scales(root, root)

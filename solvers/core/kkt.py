@@ -20,6 +20,7 @@ from ...problems.vectors import (
     Indices,
     Matrix,
     Vector,
+    all_finite,
     entries,
     in_form,
     transposed_times,
@@ -209,7 +210,7 @@ class KKT:
         if size > n:
             H: Matrix = K
             J: Matrix = self._for_multipliers(self.model.row_jac(x))
-            if not (self.model.rows.is_linear or np.isfinite(entries(J)).all()):
+            if not (self.model.rows.is_linear or all_finite(entries(J))):
                 raise Undefined
             if isinstance(H, np.ndarray) and size <= 2 * n + _SPARE_ROWS:
                 J, K = in_form(J, sparse=False), np.zeros((size, size))

@@ -12,7 +12,7 @@ from ...problems.multipliers import least_squares_multipliers
 from ...problems.problem import Problem
 from ...problems.residual import Conditions
 from ...problems.undefined import is_domain_error
-from ...problems.vectors import Matrix, Vector, entries, is_symmetric, times
+from ...problems.vectors import Matrix, Vector, all_finite, entries, is_symmetric, times
 from ..linalg.factoriser import is_better_dense
 from ..result import Iterate, Status, Stop
 from .budget import Budget
@@ -141,7 +141,7 @@ class Model:
             symmetric = is_symmetric(A) if self._may_be_symmetric else False
             self._may_be_symmetric = symmetric
         A = self._cheapest_form(A)
-        if not self.rows.is_linear and y[~self.rows.linear].any():
+        if not self.rows.is_linear and np.count_nonzero(y[~self.rows.linear]):
             sparse = not isinstance(A, np.ndarray)
             A = A + _finite(self._guarded(lambda x: self.rows.hess(x, y, sparse=sparse), x))
         self.budget.last_jacobian = KnownJacobian(x, A)
@@ -188,6 +188,6 @@ class Model:
 
 
 def _finite(A: Matrix | None) -> Matrix:
-    if A is None or not np.isfinite(entries(A)).all():
+    if A is None or not all_finite(entries(A)):
         raise Undefined
     return A

@@ -70,8 +70,10 @@ def presolved(kkt: KKT, start: Point, definitions: bool = True) -> tuple[KKT, Po
 
 def _candidates(kkt: KKT, start: Point) -> _Definitions:
     """The definitions that the Jacobian at the start suggests."""
+    if kkt.model.m:
+        return _NONE
     free = (kkt.lower == -np.inf) & (kkt.upper == np.inf)
-    if kkt.model.m or not 0 < np.count_nonzero(free) < kkt.size:
+    if not 0 < np.count_nonzero(free) < kkt.size:
         return _NONE
     try:
         rows, columns, values = triplets(kkt.jacobian(start).K)

@@ -38,10 +38,11 @@ def equilibrate(K: Matrix, symmetric: bool, *, mild: bool = False) -> Scales:
         columns = rows if symmetric else c * sizes.column_maxima(r)
         largest = rows if symmetric else np.concatenate([rows, columns])
         largest[largest == 0] = 1
-        if largest.min() > 0.5 and largest.max() < 2:
+        if largest[largest.argmin()] > 0.5 and largest[largest.argmax()] < 2:
             break
         root = np.sqrt(largest)
-        r, c = r / root[: r.size], c / root[-c.size :]
+        r = r / root[: r.size]
+        c = r if symmetric else c / root[-c.size :]
     r = _power_of_two(r)
     return Scales(r, r if symmetric else _power_of_two(c))
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problems.residual import finite_norm
-from ...problems.vectors import Mask, Vector
+from ...problems.vectors import Mask, Vector, same_masks, times
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
 from ..core.scaling import Scales
@@ -50,13 +50,14 @@ def solve_linearised(
 ) -> Target:
     """Try at most `pivots` guesses. If `hasty`, give up at the first sign of an LP-like problem."""
     z, lower, upper, tol = point.z, kkt.lower, kkt.upper, kkt.model.tol
-    weight, guess, solved = scales.row * scales.column, None, False
+    guess, solved = None, False
     if iterative.applies(J):
         guess, solved = iterative.solve_iteratively(kkt, point, J)
     elif kkt.affine and crash.applies(J):
         guess, solved = crash.crash(kkt, point, J)
     if solved:
         return Target(guess, True)
+    weight = scales.row * scales.column
     step = z - weight * point.G
     guess = step if guess is None else guess
     at_lower, at_upper = guess <= lower, guess >= upper
@@ -68,15 +69,18 @@ def solve_linearised(
     best, least, fewest, setbacks = None, np.inf, np.inf, 0
     for _ in range(pivots):
         kkt.model.check_time()
-        t = np.where(at_lower, lower, np.where(at_upper, upper, z))
+        t, free = z.copy(), ~(at_lower | at_upper)
+        np.putmask(t, at_upper, upper)
+        np.putmask(t, at_lower, lower)
         try:
-            t, w = face.solve(t, ~(at_lower | at_upper))
+            t, w, left = face.solve(t, free)
         except Singular:
             break
-        now_lower = np.where(at_lower, w >= -slack, t < floor)
-        now_upper = np.where(at_upper, w <= slack, t > ceiling)
-        if not (wrong := np.count_nonzero((now_lower != at_lower) | (now_upper != at_upper))):
-            return Target(face.undamped(t, w, ~(at_lower | at_upper)), True)
+        now_lower = (t < floor) | (at_lower & (w >= -slack))
+        now_upper = (t > ceiling) | (at_upper & (w <= slack))
+        if same_masks(now_lower, at_lower) and same_masks(now_upper, at_upper):
+            return Target(t if left <= face.accuracy else face.undamped(t, w, free), True)
+        wrong = np.count_nonzero((now_lower != at_lower) | (now_upper != at_upper))
         if hasty and finite_norm((t - z) / scales.column) > ray:
             break
         error = (t - kkt.clip(t - weight * w)) / scales.column
@@ -98,37 +102,38 @@ class _Faces:
         self.point, self.J, self.damping, self.accuracy = point, J, damping, accuracy
         self._last: Factors | None = None
 
-    def solve(self, t: Vector, free: Mask) -> tuple[Vector, Vector]:
-        """t with its free entries solved for, and w there."""
+    def solve(self, t: Vector, free: Mask) -> tuple[Vector, Vector, float]:
+        """t with its free entries solved for, w there, and the largest free entry of that."""
         w = self._w(t)
         if not np.count_nonzero(free):
-            return t, w
+            return t, w, 0.0
         if isinstance(self._last, Block) and self._last.is_near(free):
             with suppress(Singular):
-                moved, left, accurate = self._correct(Bordered(self._last, free), t, w, free)
-                if accurate:
-                    return moved, left
+                updated = self._correct(Bordered(self._last, free), t, w, free)
+                if updated[2] <= self.accuracy:
+                    return updated
         self._last = self.J.factor(self.damping, free)
-        return self._correct(self._last, t, w, free)[:2]
+        return self._correct(self._last, t, w, free)
 
     def undamped(self, t: Vector, w: Vector, free: Mask) -> Vector:
         """t without the damping's bias, which is large where rows are nearly dependent."""
-        if finite_norm(w * free) > max(self.accuracy, TUNING.biased * finite_norm(self.point.G)):
+        if finite_norm(w * free) > TUNING.biased * finite_norm(self.point.G):
             with suppress(Singular):
                 factors = self.J.factor(TUNING.undamping * self.damping, free)
-                better, _, accurate = self._correct(factors, t, w, free)
-                return better if accurate else t
+                better, _, left = self._correct(factors, t, w, free)
+                return better if left <= self.accuracy else t
         return t
 
     def _correct(
         self, factors: Factors | Bordered, t: Vector, w: Vector, free: Mask
-    ) -> tuple[Vector, Vector, bool]:
+    ) -> tuple[Vector, Vector, float]:
+        left = np.inf
         for _ in range(2):  # the second pass removes the damping's bias
             t = t - factors.solve(w)
             w = self._w(t)
-            if finite_norm(w * free) <= self.accuracy:
-                return t, w, True
-        return t, w, False
+            if (left := finite_norm(w * free)) <= self.accuracy:
+                break
+        return t, w, left
 
     def _w(self, t: Vector) -> Vector:
-        return self.point.G + self.J @ (t - self.point.z)
+        return self.point.G + times(self.J.K, t - self.point.z)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...problems.residual import finite_norm
 from ...problems.sets.box import box_violations
-from ...problems.vectors import Vector
+from ...problems.vectors import Vector, same_masks
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
 from ..linalg.factors import add_to, blas, norm
@@ -32,7 +32,7 @@ TUNING = _CrashTuning()
 
 
 def applies(J: Jacobian) -> bool:
-    return J.dense and J.size == J.n >= TUNING.least_order and J.diagonal.min() > 0
+    return J.dense and J.size == J.n >= TUNING.least_order and J.has_positive_diagonal
 
 
 def crash(kkt: KKT, point: Point, J: Jacobian) -> tuple[Vector | None, bool]:
@@ -64,6 +64,7 @@ def _pivots_by_conjugate_gradients(kkt: KKT, point: Point, J: Jacobian) -> tuple
     """Block pivots, with Jacobi-preconditioned conjugate gradients in place of the factors."""
     t, w, weight = point.z.copy(), point.G.copy(), 1 / J.diagonal
     enough, free, is_quick = TUNING.accuracy * kkt.model.tol, np.empty(0, dtype=bool), True
+    floor = enough**2 * float(weight[weight.argmin()])  # of Σ weightᵢ·wᵢ², so that |wᵢ| ≤ enough
     for _ in range(TUNING.pivots):
         guess = t - weight * w
         if not is_quick:
@@ -73,23 +74,22 @@ def _pivots_by_conjugate_gradients(kkt: KKT, point: Point, J: Jacobian) -> tuple
         move = np.where(free, 0.0, held - t)
         if np.count_nonzero(move):
             t, w = np.where(free, t, held), add_to(w, 1.0, blas.dsymv(1.0, J.K.T, move))
-        reduction = 0.0 if np.array_equal(free, before) else TUNING.rough
-        is_quick = _descend(J, t, w, weight * free, reduction, enough)
+        reduction = 0.0 if same_masks(free, before) else TUNING.rough
+        is_quick = _descend(J, t, w, weight * free, reduction, floor)
         if is_quick and finite_norm(box_violations(t, w, kkt.lower, kkt.upper)) <= enough:
             return t, True
     return t - weight * w, False
 
 
 def _descend(
-    J: Jacobian, t: Vector, w: Vector, weight: Vector, reduction: float, enough: float
+    J: Jacobian, t: Vector, w: Vector, weight: Vector, reduction: float, floor: float
 ) -> bool:
     """Move t, and w with it, in the unknowns that have a weight. False if that is too slow."""
     scaled = direction = weight * w
     squares = first = float(scaled.dot(w))
-    floor = enough**2 * float(weight.min(where=weight > 0, initial=np.inf))  # so |wᵢ| ≤ enough
-    steps = 0
-    while squares > max(reduction**2 * first, floor):
-        image = blas.dsymv(1.0, J.K.T, direction)
+    goal, steps, K = max(reduction**2 * first, floor), 0, J.K.T
+    while squares > goal:
+        image = blas.dsymv(1.0, K, direction)
         curvature, steps = float(direction.dot(image)), steps + 1
         if not curvature > 0 or squares > first * TUNING.rate ** (2 * (steps - TUNING.grace)):
             return False

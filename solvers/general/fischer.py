@@ -19,7 +19,9 @@ def _phi(a: Vector, b: Vector, smoothing: float) -> tuple[Vector, Vector]:
     root = np.hypot(a, b)
     total = a + b
     if not smoothing:
-        return np.where(total > 0, 2 * b * (a / (total + root)), total - root), root
+        value = total - root
+        np.putmask(value, total > 0, (b + b) * (a / (total + root)))
+        return value, root
     root = np.hypot(root, 2**0.5 * smoothing)
     stable = 2 * (b * (a / (total + root)) - smoothing**2 / (total + root))
     return np.where(total > 0, stable, total - root), root

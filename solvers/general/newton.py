@@ -11,10 +11,10 @@ If that fails, it searches along Newton directions for Φ = 0 with ever more dam
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...problems.residual import finite_norm
 from ...problems.vectors import Vector
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
@@ -54,10 +54,7 @@ class Merit:
 
     def __init__(self, kkt: KKT, scales: Scales) -> None:
         self.kkt, self.scales = kkt, scales
-
-    @cached_property
-    def _has_upper(self) -> bool:
-        return bool(self.kkt.upper.min() < np.inf)
+        self._has_upper = kkt.upper[kkt.upper.argmin()] < np.inf
 
     def __call__(self, point: Point) -> float:
         if point.merit[0] is not self:
@@ -172,7 +169,7 @@ class _Search:
         self, direction: Vector, best: Point, value: float, step: float
     ) -> tuple[Point, float] | None:
         """The step, doubled while that halves the merit if F looks steep; None if it is no move."""
-        if np.array_equal(best.z, self.point.z):
+        if not np.count_nonzero(best.z != self.point.z):
             return None
         least, most = TUNING.steep_gain
         if step < 1 or self.kkt.affine or not least * self.current < value < most * self.current:
@@ -194,5 +191,5 @@ class _Search:
     def _unheld(self, point: Point) -> float:
         if point.unheld is None:
             bound = np.where(point.G > 0, self.kkt.lower, self.kkt.upper)
-            point.unheld = float(np.abs(point.G * (point.z != bound)).max())
+            point.unheld = finite_norm(point.G * (point.z != bound))
         return point.unheld

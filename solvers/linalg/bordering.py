@@ -40,8 +40,10 @@ class Block:
 
     def is_near(self, free: Mask) -> bool:
         """Whether updating to these unknowns costs less than factoring again."""
-        changes, order = int(np.count_nonzero(free != self.free)), self.keep.size
-        return order >= _LEAST_ORDER and 0 < changes * _ORDER_A_CHANGE[type(self.factors)] <= order
+        if (order := self.keep.size) < _LEAST_ORDER:
+            return False
+        changes = int(np.count_nonzero(free != self.free))
+        return 0 < changes * _ORDER_A_CHANGE[type(self.factors)] <= order
 
 
 class Bordered:

@@ -10,7 +10,7 @@ class Cholesky:
     """Of a symmetric array, which it overwrites. It raises `Singular` unless that is definite."""
 
     def __init__(self, A: Matrix) -> None:
-        self.factor, info = lapack.dpotrf(A.T, lower=1, overwrite_a=1, clean=0)
+        self.factor, info = lapack.dpotrf(A.T, 1, 0, 1)  # lower, clean, overwrite
         if info:
             raise Singular
 
@@ -30,7 +30,7 @@ class DenseLU:
     """Overwrites A with the factors of Aᵀ, which is how LAPACK sees it without a copy."""
 
     def __init__(self, A: Matrix) -> None:
-        self.lu, self.pivots, info = lapack.dgetrf(A.T, overwrite_a=1)
+        self.lu, self.pivots, info = lapack.dgetrf(A.T, 1)  # overwrite
         if info:
             raise Singular
 

@@ -1,9 +1,5 @@
 """The one way in to every factorisation."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -60,9 +56,9 @@ class Factoriser:
             signs = np.ones(diagonal.size) if symmetric else signs
             return self._system(A, signs).factor(diagonal, free)
         if free is None:
-            return self._dense(partial(self._whole, A, scale), diagonal, symmetric)
+            return self._dense(A, scale, None, diagonal, symmetric)
         keep = free.nonzero()[0]
-        factors = self._dense(partial(self._block, A, keep), diagonal[keep], symmetric)
+        factors = self._dense(A, 1.0, keep, diagonal[keep], symmetric)
         return Block(factors, A, diagonal, free)
 
     def operations(self, A: Matrix) -> float:
@@ -70,36 +66,34 @@ class Factoriser:
         return self._system(A, None).operations
 
     def _dense(
-        self, fill: Callable[[Matrix], object], diagonal: Vector, symmetric: bool
+        self, A: Matrix, scale: float, keep: Indices | None, diagonal: Vector, symmetric: bool
     ) -> Cholesky | DenseLU:
-        """`fill` writes the matrix into the workspace. Fresh memory would cost as much again."""
         if (n := diagonal.size) > _CHEAP:
             self.allowance.require(n**3, 8 * n**2 - self._work.nbytes)
         if self._work.size < n * n:
             self._work = np.empty(n * n)
+        if symmetric:
+            try:
+                return Cholesky(self._filled(A, scale, keep, diagonal))
+            except Singular:
+                pass
+        return DenseLU(self._filled(A, scale, keep, diagonal))
+
+    def _filled(self, A: Matrix, scale: float, keep: Indices | None, diagonal: Vector) -> Matrix:
+        """The matrix, in the workspace. Fresh memory would cost as much again."""
+        n = diagonal.size
         flat = self._work[: n * n]
         work = flat.reshape(n, n)
-
-        def filled() -> Matrix:
-            fill(work)
-            blas.daxpy(diagonal, flat, n, 1.0, 0, 1, 0, n + 1)  # a stride of n + 1 is the diagonal
-            return work
-
-        if symmetric:
-            with suppress(Singular):
-                return Cholesky(filled())
-        return DenseLU(filled())
-
-    @staticmethod
-    def _whole(A: Matrix, scale: float, work: Matrix) -> None:
-        np.multiply(A, scale, out=work)
-
-    @staticmethod
-    def _block(A: Matrix, keep: Indices, work: Matrix) -> None:
-        rows = max(1, _CACHED // A.shape[0])
-        for first in range(0, keep.size, rows):
-            part = slice(first, first + rows)
-            A.take(keep[part], 0).take(keep, 1, work[part], "clip")  # "raise" would buffer it
+        if keep is None:
+            np.multiply(A, scale, work)
+        elif n <= (rows := max(1, _CACHED // len(A))):
+            A.take(keep, 0).take(keep, 1, work, "clip")  # "raise" would buffer it
+        else:
+            for first in range(0, n, rows):
+                part = slice(first, first + rows)
+                A.take(keep[part], 0).take(keep, 1, work[part], "clip")
+        blas.daxpy(diagonal, flat, n, 1.0, 0, 1, 0, n + 1)  # a stride of n + 1 is the diagonal
+        return work
 
     def _system(self, A: Matrix, signs: Vector | None) -> SparseSystem:
         """The system that holds A. If A has new entries, the pattern grows to hold both."""
