@@ -272,9 +272,10 @@ class _Terms:
         zero = TUNING.no_constant * self.T + (0 if self.problem.M is None else residue * lift)
         vanishes = np.abs(gradient) <= zero
         if not self.is_box and is_tiny[self._sets.held].all():
-            left = at.domain.violations(at.x + step, gradient)
-            if not left[self._sets.held].any():
-                self.set_size, vanishes = unit, vanishes | self._sets.held
+            held = self._sets.held
+            left = np.abs(at.domain.violations(at.x + step, gradient)[held])
+            if (left <= TUNING.no_constant * np.abs(gradient[held]).max(initial=0)).all():
+                self.set_size = unit
         self.T = self.T + np.where(vanishes, lift, 0.0)
 
     def _with_gaps_closed(self, ratios: Vector, least: float) -> Vector:

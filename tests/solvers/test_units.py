@@ -103,6 +103,12 @@ def test_a_point_near_the_tip_of_a_cone_in_small_units_is_no_blurred_zero(unit):
     assert verdict(problem, np.array([2, 1, 1e-6 * unit, 0]), 1e-6).doubt == ""
 
 
+def test_a_tiny_x_whose_solution_is_the_tip_is_judged_by_its_effect_on_F():
+    problem = Problem(lambda x: 1e-8 * (1e6 * x + [1, 0.5]), [0, 0], domain=sets.Cone(2))
+    assert "units" in verdict(problem, np.array([5e-8, 0]), 1e-6).doubt
+    assert verdict(problem, np.array([5e-13, 0]), 1e-6).doubt == ""
+
+
 @pytest.mark.parametrize("other", [sets.Cone(2), sets.Product(sets.Box(0), sets.Simplex(1))])
 def test_an_F_that_fades_in_a_set_is_doubted(other):
     problem = Problem(lambda x: [-np.exp(-x[0]), x[1] - 1], [2, 1], domain=other)
