@@ -86,8 +86,8 @@ def matrix(
     if type(value) is np.ndarray and value.dtype is DOUBLE and value.ndim == 2:
         result = value.copy()
     elif type(value) is sp.csr_array and value.dtype is DOUBLE and value.ndim == 2:
-        stored = value.indptr[-1]
-        result = with_values(value, value.data[:stored].copy())
+        stored, data = value.indptr[-1], entries(value)
+        result = with_values(value, data[:stored].copy())
         result.indices, result.indptr = value.indices[:stored].copy(), value.indptr.copy()
         result.sum_duplicates()
     elif sp.issparse(value):
@@ -135,8 +135,8 @@ def limits(lower: Any, upper: Any, size: int, names: tuple[str, str]) -> tuple[V
 
 def _side(value: Any, name: str, size: int, free: float) -> Vector:
     """One limit as a vector. `free` is the infinity that stands for no limit."""
-    if value is None or (type(value) is float and value == free):
-        return np.full(size, free)
+    if value is None or (type(value) in (int, float) and (value == free or abs(value) < HUGE)):
+        return np.full(size, free if value is None else float(value))
     if isinstance(value, list | tuple):
         value = [free if entry is None else entry for entry in value]
     side = vector(value, name)

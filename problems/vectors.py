@@ -27,7 +27,7 @@ def entries(array: Matrix) -> Vector:
 
 def frozen(array: Matrix) -> Matrix:
     """The array itself, made read-only."""
-    entries(array).setflags(False)  # write
+    entries(array).setflags(write=False)
     return array
 
 

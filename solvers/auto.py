@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .core.starts import StartOptions, first_point
 from .first_order.extragradient import extragradient
 from .first_order.oracle import follow
 from .first_order.steps import Steps
-from .general import iterative
+from .general import convex_sqp, iterative
 from .general.homotopy import homotopy
 from .general.interior_point import interior_point
 from .general.least_squares import least_squares
@@ -28,10 +29,22 @@ from .linalg.factors import norm
 from .result import Iterate, Status, Stop
 
 Stage = Callable[[KKT, Point], Iterator[Iterate]]
-Plan = Callable[[KKT, Point], Iterable[tuple[str, Stage]]]
+
+
+class Turn(NamedTuple):
+    """One method's place in a plan."""
+
+    name: str
+    stage: Stage
+    goes_on: bool = False  # from the best point so far, if that is much better than the start
+    is_dear: bool = False  # so that a proof that there is no solution is tried first
+
+
+Plan = Callable[[KKT, Point], Iterable[Turn]]
 
 STAGES: dict[str, Stage] = {
     "newton": newton,
+    "sqp": convex_sqp.sqp,
     "interior-point": interior_point,
     "least-squares": least_squares,
     "homotopy": homotopy,
@@ -65,26 +78,30 @@ class _ChainTuning:
 TUNING = _ChainTuning()
 
 
-def _plan(kkt: KKT, start: Point) -> Iterator[tuple[str, Stage]]:
+def _plan(kkt: KKT, start: Point) -> Iterator[Turn]:
     """The methods for this problem, those most likely to be quick first."""
+    descends = convex_sqp.applies(kkt) and convex_sqp.is_concave(kkt, start)
+    if descends:
+        yield Turn("sqp", convex_sqp.sqp)
     if first := _first_newton(kkt, start):
-        yield "newton", first
-    yield "interior-point", interior_point
+        yield Turn("newton", first, goes_on=True)
+    if convex_sqp.applies(kkt) and not (descends or kkt.affine):
+        yield Turn("sqp", convex_sqp.sqp, goes_on=True)
+    yield Turn("interior-point", interior_point, goes_on=True)
     # The homotopy is sure to succeed on a bounded box, and pivots are exact on an affine problem.
     is_bounded = np.isfinite(kkt.upper[: kkt.n] - kkt.lower[: kkt.n]).all()
-    if is_bounded:
-        yield "homotopy", homotopy
-    if kkt.affine:
-        yield "pivoting", pivoting
-    yield "interior-point", partial(interior_point, boldness=TUNING.timid)
-    yield "interior-point", partial(interior_point, mild=True)
-    yield "least-squares", least_squares
-    yield "interior-point", partial(interior_point, boldness=TUNING.bold)
-    if not is_bounded:
-        yield "homotopy", partial(homotopy, steps=TUNING.unbounded_steps)
-    if not kkt.affine:
-        yield "pivoting", pivoting
-    yield "restarts", restarts
+    fallbacks = [
+        ("homotopy", homotopy, is_bounded),
+        ("pivoting", pivoting, kkt.affine),
+        ("interior-point", partial(interior_point, boldness=TUNING.timid), True),
+        ("interior-point", partial(interior_point, mild=True), True),
+        ("least-squares", least_squares, True),
+        ("interior-point", partial(interior_point, boldness=TUNING.bold), True),
+        ("homotopy", partial(homotopy, steps=TUNING.unbounded_steps), not is_bounded),
+        ("pivoting", pivoting, not kkt.affine),
+        ("restarts", restarts, True),
+    ]
+    yield from (Turn(name, stage, is_dear=True) for name, stage, suits in fallbacks if suits)
 
 
 def _first_newton(kkt: KKT, start: Point) -> Stage | None:
@@ -151,17 +168,16 @@ def _in_turn(
 ) -> Generator[Iterate, None, Iterate]:
     """Each method of the plan on the presolved form. It returns the best point."""
     first = best.residual
-    for count, (name, stage) in enumerate(plan(kkt, start)):
+    for turn in plan(kkt, start):
         point = start
-        if count == 1 and best.method == "newton":
-            if best.residual < TUNING.head_start * first and not kkt.affine:
-                point = kkt.point_of(best) or start
-        elif count and kkt.size > TUNING.cheap_retries:
+        if turn.goes_on and not kkt.affine and best.residual < TUNING.head_start * first:
+            point = kkt.point_of(best) or start
+        if turn.is_dear and kkt.size > TUNING.cheap_retries:
             _stop_if_only_rounding_is_left(full, best)
-        if count == 2 and (reason := refute(full)):  # before the dearer methods
+        if turn.is_dear and (reason := refute(full)):
             raise Stop(Status.INFEASIBLE, reason)
-        for iterate in stage(kkt, point):
-            iterate.method = name
+        for iterate in turn.stage(kkt, point):
+            iterate.method = turn.name
             best = iterate if iterate.residual < best.residual else best
             yield iterate
     return best
@@ -192,7 +208,7 @@ def auto(model: Model, options: StartOptions) -> Iterator[Iterate]:
 
 def alone(name: str) -> Callable[[Model, StartOptions], Iterator[Iterate]]:
     advice = f"{name} makes no more progress. Try method='auto'."
-    return partial(_run, name, lambda kkt, start: [(name, STAGES[name])], advice)
+    return partial(_run, name, lambda kkt, start: [Turn(name, STAGES[name])], advice)
 
 
 def _by_prox(model: Model, options: StartOptions) -> Iterator[Iterate]:

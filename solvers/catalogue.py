@@ -49,6 +49,9 @@ def _baseline(method: Callable[..., Points], summary: str, options: type = Steps
 METHODS = {
     "auto": Method(auto, StartOptions, "the methods below that suit the problem, in turn"),
     "newton": Method(alone("newton"), StartOptions, "active-set Newton with a line search"),
+    "sqp": Method(
+        alone("sqp"), StartOptions, "Newton steps downhill; a small problem with an objective"
+    ),
     "interior-point": Method(
         alone("interior-point"), StartOptions, "Mehrotra's primal–dual method"
     ),

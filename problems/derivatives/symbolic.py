@@ -139,6 +139,12 @@ def _column(x: Any, value: Any, name: str, size: int | None = None) -> Any:
     return _dense(column)
 
 
+def _stacked(x: Any, columns: list[Any]) -> Any:
+    if len(columns) > 1:
+        return ca.vertcat(*columns)
+    return columns[0] if columns else type(x)(0, 1)
+
+
 def _dense(expression: Any) -> Any:
     """Any call of a CasADi function costs 15 µs or more, and a method of an expression 1 µs."""
     return expression if expression.is_dense() else ca.densify(expression)
@@ -146,14 +152,9 @@ def _dense(expression: Any) -> Any:
 
 def _require_only(x: Any, columns: dict[str, Any]) -> None:
     """Refuse symbols that are not in x, and name the first column that has any."""
-
-    def strangers(column: Any) -> list[str]:
-        return ca.Function("f", [x], [column], {"allow_free": True}).get_free()
-
-    if strangers(ca.vertcat(*columns.values())):
-        for name, column in columns.items():
-            if free := strangers(column):
-                raise ValueError(f"{name} uses symbols that are not in x: {free[:5]}.")
+    for name, column in columns.items():
+        if free := ca.Function("f", [x], [column], {"allow_free": True}).get_free():
+            raise ValueError(f"{name} uses symbols that are not in x: {free[:5]}.") from None
 
 
 def _jacobian(column: Any, x: Any, *parameters: Any) -> Any | None:
@@ -215,7 +216,9 @@ def _curved(x: Any, column: Any, *, each: bool = True) -> list[bool]:
     if all(curved) or (any(curved) and not each):
         return everything
     # A jump has a constant derivative too, so the operations used must be free of them.
-    straight = ca.Function("f", [x], [column[[i for i, bent in enumerate(curved) if not bent]]])
+    if any(curved):
+        column = column[[i for i, bent in enumerate(curved) if not bent]]
+    straight = ca.Function("f", [x], [column])
     if _is_rational(straight):
         return curved
     if type(x) is ca.MX:  # one MX operation serves many entries, and a call hides its operations
@@ -237,18 +240,18 @@ def _constraints(
         curved[first:last] = True
     for bent, run in itertools.groupby(curved):
         rows = slice(start, start + len(list(run)))
-        start = rows.stop
-        J = _required_jacobian(c[rows], x, "the constraints")
+        start, part = rows.stop, c[rows]
+        J = _required_jacobian(part, x, "the constraints")
         if bent:
             y = type(x).sym("y", rows.stop - rows.start)
-            H = _jacobian(ca.gradient(ca.dot(y, c[rows]), x), x, y)
+            H = _jacobian(ca.gradient(ca.dot(y, part), x), x, y)
             jac: Any = Compiled.of([x], J, form)
             hess: Any = None if H is None else Compiled.of([x, y], H, form)
-            values = Compiled.of([x], c[rows], "vector")
+            values = Compiled.of([x], part, "vector")
             result.append(NonlinearConstraint(values, cl[rows], cu[rows], jac=jac, hess=hess))
         else:
             origin = np.zeros(x.numel())
-            offsets[rows] = Compiled.of([x], c[rows], "vector")(origin)
+            offsets[rows] = Compiled.of([x], part, "vector")(origin)
             sides: Any = ((cl - offsets)[rows], (cu - offsets)[rows])
             result.append(LinearConstraint(Compiled.of([x], J, form)(origin), *sides))
     return result, offsets
@@ -275,23 +278,26 @@ def compile_problem(
         sides = limits(constraint[0], constraint[2], columns[label].numel(), names)
         lower.append(sides[0])
         upper.append(sides[1])
-    _require_only(x, ({} if f is None else {"objective": f}) | {"F": F} | columns)
-    c = ca.vertcat(type(x)(0, 1), *columns.values())
+    c = _stacked(x, list(columns.values()))
+    try:
+        of_f = None if f is None else ca.Function("f", [x], [f])
+        of_F, of_c = ca.Function("F", [x], [F]), ca.Function("c", [x], [c])
+    except RuntimeError:
+        _require_only(x, ({} if f is None else {"objective": f}) | {"F": F} | columns)
+        raise
     rows, offsets = _constraints(x, c, np.concatenate(lower), np.concatenate(upper), form)
 
     J = _required_jacobian(F, x, "F")
     plainly_curved = type(x) is ca.SX and ca.depends_on(J, x)
     # A linear row's constant has moved into its limits, so the symbolic rows must lose it too.
     if offsets.any():
-        c = c - ca.DM(offsets)
+        of_c = ca.Function("c", [x], [c - ca.DM(offsets.tolist())])
     return Parts(
         n=n,
-        F=Compiled.of([x], F, "vector"),
+        F=Compiled(of_F, "vector"),
         jac=Compiled.of([x], J, form),
-        objective=None if f is None else Compiled.of([x], f, "scalar"),
+        objective=None if of_f is None else Compiled(of_f, "scalar"),
         constraints=rows,
         is_affine=not plainly_curved and not any(_curved(x, F, each=False)),
-        expressions=Expressions(
-            None if f is None else ca.Function("f", [x], [f]), ca.Function("c", [x], [c])
-        ),
+        expressions=Expressions(of_f, of_c),
     )

@@ -164,7 +164,7 @@ class _Terms:
         """An F that tends to 0 has small terms too."""
         if self.problem.M is not None:
             return None
-        suspects = (TUNING.faint_terms > self.T) & (self.probes.gap > 0)
+        suspects = (TUNING.faint_terms > self.T) & ((self.probes.gap > 0) | (self.at.F == 0))
         if np.count_nonzero(suspects) and (j := fading_variable(self.probes, suspects)) is not None:
             return RelativeError(np.inf, j, fades=True)
         return None

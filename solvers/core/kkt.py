@@ -5,7 +5,8 @@ Each equality, and each finite side b of another row, gets a multiplier vᵢ. Wi
     G(z) = ( F(x) + Jᵀy,  b − c(x) )
 
 where y sums a row's multipliers. vᵢ is free for an equality, ≥ 0 for an upper side and ≤ 0 for a
-lower side. G is monotone if F is monotone and the rows are convex.
+lower side. G is monotone if F is monotone and the rows are convex. `needed_sides` leaves out the
+sides that can do without.
 """
 
 import copy
@@ -30,6 +31,7 @@ from ..linalg.pattern import Assembler
 from ..result import Iterate
 from .jacobian import Jacobian
 from .model import Model, Undefined
+from .needed_sides import NeededSides, needed_sides
 from .scaling import Scales
 
 _NEAR = 1e8  # No unknown below this is too far out.
@@ -63,12 +65,13 @@ class _Horizon:
 class KKT:
     """lower ≤ z ≤ upper, complementary to G(z). The first `n` of the `size` unknowns are x."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, sides: NeededSides | None = None) -> None:
         self.model, self.n = model, model.n
-        self.lower, self.upper = model.lb, model.ub
+        self.sides = sides = sides or needed_sides(model.rows, model.lb, model.ub)
+        self.lower, self.upper = sides.lb, sides.ub
         self._row: Indices | None = None  # of each multiplier; None if each row has just one
         if model.m:
-            self._add_multipliers(model.rows.lower, model.rows.upper)
+            self._add_multipliers(sides.cl, sides.cu)
         self._box = self.lower, self.upper  # unscaled
         self.size = self.lower.size
         self.affine = model.problem.M is not None and model.rows.is_linear
@@ -154,7 +157,7 @@ class KKT:
             y = np.bincount(self._row, y, model.m).astype(float, copy=False)
         gradient = model.F(x) + transposed_times(model.row_jac(x), y)
         G = np.concatenate([gradient, self._limit - self._for_multipliers(model.c(x))])
-        return Point(z, G, x, y)
+        return Point(z, G, x, self.sides.completed(x, y, gradient))
 
     def point_of(self, iterate: Iterate) -> Point | None:
         """The way back from `iterate`, in the unscaled problem."""
@@ -163,7 +166,7 @@ class KKT:
     def iterate(self, point: Point, mu: float | None = None, step: float | None = None) -> Iterate:
         """The point for the driver. Its residual comes from G, which saves products with J."""
         model = self.model
-        if model.m and not model.is_restated:
+        if model.m and not model.is_restated and self.sides.folded is None:
             own = self.restore(point)
             violations = box_violations(own.z, own.G, *self._box)
             if self._row is None:
@@ -197,7 +200,7 @@ class KKT:
         try:
             return self.assemble(point.x, point.y)
         except Undefined:  # often an infinite slope on a bound, as of √x at 0
-            lb, ub = self.model.lb, self.model.ub
+            lb, ub = self.sides.lb, self.sides.ub
             margin = np.minimum(_INSIDE * (1 + np.abs(point.x)), (ub - lb) / 2)
             x = np.clip(point.x, lb + margin, ub - margin)
             x = np.minimum(x + margin, ub) if np.array_equal(x, point.x) else x

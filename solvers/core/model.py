@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...problems.checks import finite
+from ...problems.checks import finite, vector
 from ...problems.doubts.probes import KnownJacobian
 from ...problems.multipliers import least_squares_multipliers
 from ...problems.problem import Problem
@@ -108,6 +108,15 @@ class Model:
             self._last_F = (x, self._fresh_F(x))
         return self._last_F[1]
 
+    def objective(self, x: Vector) -> float:
+        """f(x) for a problem that has one, or NaN where it is undefined."""
+        self.check_time()
+        function: Any = self.problem.objective
+        value = self._guarded(function, x.copy())
+        if isinstance(value, float):
+            return value
+        return np.nan if value is None else vector(value, "objective(x)", 1, computed=True)[0]
+
     def c(self, x: Vector) -> Vector:
         """The rows' values, with NaN where they are undefined."""
         if x is not self._last_c[0]:
@@ -168,7 +177,7 @@ class Model:
 
     def _fresh_F(self, x: Vector) -> Vector:
         self.budget.charge_evaluation()
-        if self.problem.M is not None:
+        if self.problem.q is not None:
             self.budget.ever_defined = True
             return times(self.problem.M, x) + self.problem.q
         value = self._guarded(self.problem.F, x)

@@ -119,7 +119,7 @@ class Reduced(KKT):
     """The form `full` in its unknowns `keep`."""
 
     def __init__(self, full: KKT, z: Vector, defined: _Definitions) -> None:
-        super().__init__(full.model)
+        super().__init__(full.model, full.sides)
         self.full, self._defined = full, defined
         w, k, j, e, c = defined
         kept = full.lower < full.upper

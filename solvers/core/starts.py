@@ -60,8 +60,8 @@ def first_point(kkt: KKT, options: StartOptions) -> Point:
 
 def _candidates(kkt: KKT) -> Iterator[Vector]:
     """x0 moved into the bounds, then further inside them, then seeded points ever further away."""
-    lb, ub = kkt.model.lb, kkt.model.ub
-    x0 = kkt.model.start()
+    lb, ub = kkt.sides.lb, kkt.sides.ub
+    x0 = np.minimum(np.maximum(kkt.model.problem.x0, lb), ub)
     yield x0
     for margin in TUNING.margins:
         margin = margin * np.minimum(1, (ub - lb) / 2)  # less in a narrow box

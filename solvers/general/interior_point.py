@@ -204,7 +204,9 @@ def _follow(
         if now.mu < TUNING.finish_from * first_mu:
             # Tapia's indicator: at an active bound the slack falls faster than the multiplier.
             active, before = direction.ds < direction.da, active
-            is_new = same_masks(active, before) and not same_masks(active, tried)
+            # One Newton step solves an affine problem, but only squares the error of another.
+            is_in_reach = kkt.affine or iterate.residual**2 <= kkt.model.tol
+            is_new = is_in_reach and same_masks(active, before) and not same_masks(active, tried)
             # At a degenerate solution the indicator never settles, and the residual falls slowly.
             is_slow = TUNING.slow * residual < iterate.residual < retry_below
             if is_new or is_slow:

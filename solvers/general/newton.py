@@ -154,7 +154,10 @@ class _Search:
         direction, step = end - self.point.z, 1.0
         while trials and step > TUNING.shortest:
             # z + (end − z) can miss a bound by rounding.
-            trial = self.kkt.at(end if step == 1 else self.point.z + step * direction)
+            z = self.kkt.clip(end if step == 1 else self.point.z + step * direction)
+            if not np.count_nonzero(z != self.point.z):  # and no shorter step would move either
+                return None
+            trial = self.kkt.at(z)
             value = self._value(trial, self.point, TUNING.wild)
             if trial is not None and value <= allowed - TUNING.armijo * step * self.current:
                 return self._accept(direction, trial, value, step)
@@ -167,10 +170,8 @@ class _Search:
 
     def _accept(
         self, direction: Vector, best: Point, value: float, step: float
-    ) -> tuple[Point, float] | None:
-        """The step, doubled while that halves the merit if F looks steep; None if it is no move."""
-        if not np.count_nonzero(best.z != self.point.z):
-            return None
+    ) -> tuple[Point, float]:
+        """The step, doubled while that halves the merit if F looks steep."""
         least, most = TUNING.steep_gain
         if step < 1 or self.kkt.affine or not least * self.current < value < most * self.current:
             return best, step

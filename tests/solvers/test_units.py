@@ -261,6 +261,15 @@ def test_an_F_that_only_tends_to_zero_is_doubted(F, x):
     assert "tends to 0 as price runs far out" in judged.doubt
 
 
+def test_a_price_at_which_demand_underflows_is_left_though_it_is_on_a_bound():
+    def F(price):
+        share = 1 / (1 + np.exp(price - 20))
+        return -share * (1 - (price - 10) * (1 - share))
+
+    result = solve(Problem(F, [100], lb=0, ub=1000))
+    assert (result.x, result.doubt) == (pytest.approx([brentq(F, 10, 30)], rel=1e-5), "")
+
+
 def test_a_start_at_which_F_underflows_is_doubted():
     well = Problem(lambda x: (x - 50) * np.exp(-((x - 50) ** 2)), [0], lb=0, ub=100)
     assert "tends to 0" in verdict(well, well.x0, 1e-6).doubt

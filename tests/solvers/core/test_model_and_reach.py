@@ -163,9 +163,9 @@ def test_one_infinite_slope_of_a_row_is_undefined():
 
 
 def test_rows_keep_their_order_in_the_jacobian_when_lower_sides_come_first():
-    rows = LinearConstraint([[1], [2], [3]], [0, -np.inf, 0], [np.inf, 1, np.inf])
+    rows = LinearConstraint([[1], [2], [3]], [0, -np.inf, 0], [np.inf, 1, 5])
     kkt, start = form_of(Problem.affine([[1.0]], [1], constraints=rows))
-    assert kkt.jacobian(start).K[0].tolist() == [1, 1, 3, 2]
+    assert kkt.jacobian(start).K[0].tolist() == [1, 1, 3, 2, 3]
 
 
 def test_an_iterates_residual_is_the_problems_own():

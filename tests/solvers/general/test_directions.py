@@ -70,7 +70,7 @@ def test_an_interior_point_direction_solves_the_unreduced_newton_system(form, sh
     dense = Unreduced(form, shape)
     t = np.random.default_rng(1).random(dense.s.size)
     dense.assert_is(dense.system.towards(None), 0)
-    dense.assert_is(dense.system.towards(t), t)
+    dense.assert_is(dense.system.towards(t / (dense.s * dense.a)), t)
     assert dense.state.mu == pytest.approx(dense.mu)
     assert dense.state.infeasibility == pytest.approx(np.linalg.norm(dense.error))
 
@@ -197,9 +197,10 @@ def test_dense_pivots_that_change_little_reuse_the_factors(skew):
 
 def test_a_step_may_keep_a_product_small_but_not_make_it_much_smaller():
     tiny = interior_point.TUNING.balance / 100
-    assert interior_point._is_balanced(np.array([1e-9, 2e-9]), before=np.ones(2))
-    assert interior_point._is_balanced(np.array([1, 0.9 * tiny]), before=np.array([1, tiny]))
-    assert not interior_point._is_balanced(np.array([1, 0.1 * tiny]), before=np.array([1, tiny]))
+    s, before = np.array([2, 0.5]), np.array([1, tiny])
+    assert interior_point._is_balanced(s, np.array([1e-9, 2e-9]) / s, np.ones(2))
+    assert interior_point._is_balanced(s, np.array([1, 0.9 * tiny]) / s, before)
+    assert not interior_point._is_balanced(s, np.array([1, 0.1 * tiny]) / s, before)
 
 
 @pytest.mark.parametrize("how", ["factored", "gmres", "without-a-matrix"])
