@@ -36,17 +36,17 @@ def connected(address: str) -> distributed.Client:
 def run_on(client: Any, settings: RunSettings, jobs: Sequence[Job], record: Record) -> None:
     """Work through the jobs. Dask gives the job of a worker that dies to another."""
     run, code, waiting, flying = uuid.uuid4().hex, measured_code(), iter(jobs), {}
-    finished = distributed.as_completed(loop=client.loop)
+    finished, threads = distributed.as_completed(loop=client.loop), 0
     try:
         for _ in jobs:
             try:
-                if not (threads := sum(client.nthreads().values())):
-                    print("Waiting for a Dask worker to join the cluster.", file=sys.stderr)
-                room = 1 + _TASKS_A_THREAD * threads - len(flying)
-                for job in itertools.islice(waiting, max(room, 0)):
-                    future = client.submit(_measure, job, settings, run, code, pure=False)
-                    flying[future] = job
-                    finished.add(future)
+                if len(flying) <= threads:  # Threads are about to run out of work.
+                    if not (threads := sum(client.nthreads().values())):
+                        print("Waiting for a Dask worker to join the cluster.", file=sys.stderr)
+                    for job in itertools.islice(waiting, 1 + _TASKS_A_THREAD * threads):
+                        future = client.submit(_measure, job, settings, run, code, pure=False)
+                        flying[future] = job
+                        finished.add(future)
                 future = next(finished)
                 job = flying.pop(future)
                 row = _row(job, future)
