@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...problems.rows import Rows
 from ...problems.vectors import (
@@ -25,6 +24,7 @@ from ...problems.vectors import (
 )
 
 _FEWEST_ROWS = 30  # With fewer, the search costs more than it can save.
+_LEAST_SHARE = 0.25  # of the rows must go, to repay finding their multipliers at each point
 _ROUNDING = 1e-15  # the relative difference up to which two quotients are the same number
 
 
@@ -69,9 +69,11 @@ def needed_sides(rows: Rows, lb: Vector, ub: Vector) -> NeededSides:
     # Each row divided by its first entry. Its limits are then those of that unit row.
     first = np.where(lengths, A.data.take(A.indptr[:-1], mode="clip"), 1.0)
     unit = with_values(A, A.data / first.repeat(lengths))
-    single, (repeated, model) = (lengths == 1).nonzero()[0], _repeated_rows(unit, lengths)
-    if not (single.size or repeated.size):
+    single, (repeated, model) = (lengths == 1).nonzero()[0], _alike_rows(unit, lengths)
+    if single.size + repeated.size < _LEAST_SHARE * rows.m:
         return as_given
+    is_same = _are_same(unit[repeated], unit[model])
+    repeated, model = repeated[is_same], model[is_same]
     n, is_turned = lb.size, first < 0
     low = np.where(is_turned, rows.upper, rows.lower) / first
     high = np.where(is_turned, rows.lower, rows.upper) / first
@@ -109,8 +111,8 @@ def _without_zeros(A: Matrix) -> Matrix:
     return A
 
 
-def _repeated_rows(unit: Matrix, lengths: Indices) -> tuple[Indices, Indices]:
-    """Rows of several entries that repeat another, and for each the one that it repeats."""
+def _alike_rows(unit: Matrix, lengths: Indices) -> tuple[Indices, Indices]:
+    """Rows of several entries that seem to repeat another, and for each that other one."""
     long = (lengths > 1).nonzero()[0]
     keys = times(unit, irregular(unit.shape[1]))[long].astype(np.float32)  # which hides rounding
     order = keys.argsort(kind="stable")
@@ -121,13 +123,15 @@ def _repeated_rows(unit: Matrix, lengths: Indices) -> tuple[Indices, Indices]:
         return long[:0], long[:0]
     head = np.maximum.accumulate(np.arange(long.size) * ~is_repeat)
     rows, models = long[is_repeat], long[head[is_repeat]]
-    rows, models = (each[lengths[rows] == lengths[models]] for each in (rows, models))
-    ours, theirs = sp.csr_array(unit[rows]), sp.csr_array(unit[models])
-    differs = (ours.indices != theirs.indices) | (
-        np.abs(ours.data - theirs.data) > _ROUNDING * np.abs(ours.data)
-    )
-    is_same = np.bincount(row_indices(ours), differs, rows.size) == 0
-    return rows[is_same], models[is_same]
+    is_alike = lengths[rows] == lengths[models]
+    return rows[is_alike], models[is_alike]
+
+
+def _are_same(ours: Matrix, theirs: Matrix) -> Mask:
+    """For each pair of rows of equal length, whether they agree entry by entry."""
+    differs = np.abs(ours.data - theirs.data) > _ROUNDING * np.abs(ours.data)
+    differs |= ours.indices != theirs.indices
+    return np.bincount(row_indices(ours), differs, ours.shape[0]) == 0
 
 
 def _tightest(floor: Vector, group: Indices, low: Vector, order: Indices) -> tuple[Vector, Mask]:
