@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...problems.problem import Problem
+from ...problems.undefined import or_nan
 from ...problems.vectors import Vector, in_form
 
-_SAMPLES = 60
-_RADII = (0.1, 1.0, 10.0, 100.0)  # of the samples, as multiples of the size of x
+_SAMPLES = 120
+# Of the samples, as multiples of the size of x. In large units any row is straight near 0.
+_RADII = (0.1, 1.0, 10.0, 100.0, 1e4, 1e6, 1e9, 1e12)
 _ROUNDING = 1e-9  # of the function's values
 
 
@@ -29,7 +31,8 @@ class Violations:
 
     def values(self, x: Vector) -> Vector:
         self.check_time()
-        return self.sign * (self.rows.values(self.clip(x))[self.row] - self.limit)
+        c = or_nan(self.rows.values, self.clip(x), self.rows.m)
+        return self.sign * (c[self.row] - self.limit)
 
     def jac(self, x: Vector) -> Vector:
         return self.sign[:, None] * in_form(self.rows.jac(self.clip(x)), sparse=False)[self.row]
@@ -42,7 +45,7 @@ def seems_convex(function: Callable[[Vector], Any], problem: Problem, x: Vector)
         radius = _RADII[k % len(_RADII)] * np.maximum(np.abs(x), 1)
         low, high = np.maximum(problem.lb, x - radius), np.minimum(problem.ub, x + radius)
         a, b = random.uniform(low, high), random.uniform(low, high)
-        at_a, at_b, between = function(a), function(b), function((a + b) / 2)
+        at_a, at_b, between = (or_nan(function, z, 1) for z in (a, b, (a + b) / 2))
         slack = _ROUNDING * (np.abs(at_a) + np.abs(at_b))
         if np.any(between > (at_a + at_b) / 2 + slack):
             return False

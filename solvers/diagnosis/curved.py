@@ -31,7 +31,8 @@ class ConflictTuning:
     seconds: float = 1.0  # for the linear program that proposes one of those steps
     most_for_restarts: int = 60  # variables and rows together
     restarts: int = 18
-    radii: tuple[float, ...] = (1, 10, 3, 100, 1, 1000)  # of the starts in turn, times 1 + |x0|
+    radii: tuple[float, ...] = (1, 3, 10, 1, 100)  # of the starts in turn, times 1 + |x0|
+    felt: float = 0.1  # Every other start is as far out as changes a violation by this share.
     on_bound: float = 1e-9  # the distance, as a share of x
 
 
@@ -105,15 +106,26 @@ def _least_violation(sides: Violations, x: Vector, tol: float) -> tuple[Vector, 
 def _least_from_other_starts(sides: Violations, best: Vector, x0: Vector, tol: float) -> Vector:
     """The best of the minimisers from x0 and from seeded points around it."""
     random, least, start = np.random.default_rng(0), sides.values(best).max(), x0
+    scales = (1.0, _felt_distance(sides, x0, random))
     for k in range(TUNING.restarts):
         x = _least_violation(sides, start, tol)[0]
         if (t := sides.values(x).max()) < (1 - TUNING.same) * least:
             best, least = x, t
         if least <= tol:
             break
-        radius = TUNING.radii[k % len(TUNING.radii)] * (1 + np.abs(x0))
+        radius = scales[k % 2] * TUNING.radii[k % len(TUNING.radii)] * (1 + np.abs(x0))
         start = scatter(x0, sides.lb, sides.ub, radius, random)
     return best
+
+
+def _felt_distance(sides: Violations, x: Vector, random: np.random.Generator) -> float:
+    """The shortest move from x, in multiples of 1 + |x|, that the largest violation notices."""
+    t = sides.values(x).max()
+    for distance in np.logspace(-12, 12, 49):
+        moved = scatter(x, sides.lb, sides.ub, distance * (1 + np.abs(x)), random)
+        if abs(sides.values(moved).max() - t) > TUNING.felt * abs(t):
+            return distance
+    return 1.0
 
 
 def _one_round(sides: Violations, x: Vector, t: float) -> Vector:

@@ -141,6 +141,15 @@ def test_a_program_whose_tiny_costs_hide_that_it_is_unbounded_says_so():
         assert "The program is unbounded" in solve(problem).message
 
 
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("unit", [1e4, 1e8])
+@pytest.mark.parametrize("row", [np.prod, lambda z: z @ z, lambda z: z[0] * (z[1] - z[2])])
+def test_curved_rows_in_large_units_are_not_called_empty(row, unit, start):
+    rows = NonlinearConstraint(lambda x: row(x / unit), 2, 2)
+    problem = Problem(identity, np.full(3, start), lb=-3 * unit, ub=3 * unit, constraints=rows)
+    assert solve(problem, lambda problem, tol: problem.x0).diagnosis == ""
+
+
 def test_the_search_for_an_interior_start_ends_soon_on_an_empty_set():
     result = solve(Problem(identity, [0, 0], constraints=[disc(0), disc(3)]), "path-following")
     assert (result.diagnosis, result.nfact < 300) == ("empty", True)
