@@ -4,6 +4,7 @@ For convex rows a local minimum of t is the global one. Convexity of a function 
 so this is evidence and no proof. For other rows the search is repeated from many starts.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,9 +31,9 @@ class ConflictTuning:
     newton_steps: tuple[float, ...] = (1.0, 1e-1, 1e-2, 1e-3)  # must all fail to lower t
     seconds: float = 1.0  # for the linear program that proposes one of those steps
     most_for_restarts: int = 60  # variables and rows together
-    restarts: int = 18
+    pairs: int = 12  # of starts
     radii: tuple[float, ...] = (1, 3, 10, 1, 100)  # of the starts in turn, times 1 + |x0|
-    felt: float = 0.1  # Every other start is as far out as changes a violation by this share.
+    felt: float = 0.1  # Every other pair is as far out as changes a violation by this share.
     on_bound: float = 1e-9  # the distance, as a share of x
 
 
@@ -104,18 +105,26 @@ def _least_violation(sides: Violations, x: Vector, tol: float) -> tuple[Vector, 
 
 
 def _least_from_other_starts(sides: Violations, best: Vector, x0: Vector, tol: float) -> Vector:
-    """The best of the minimisers from x0 and from seeded points around it."""
-    random, least, start = np.random.default_rng(0), sides.values(best).max(), x0
-    scales = (1.0, _felt_distance(sides, x0, random))
-    for k in range(TUNING.restarts):
+    """The best of the minimisers from other starts."""
+    least = sides.values(best).max()
+    for start in _starts(sides, x0):
         x = _least_violation(sides, start, tol)[0]
         if (t := sides.values(x).max()) < (1 - TUNING.same) * least:
             best, least = x, t
         if least <= tol:
             break
-        radius = scales[k % 2] * TUNING.radii[k % len(TUNING.radii)] * (1 + np.abs(x0))
-        start = scatter(x0, sides.lb, sides.ub, radius, random)
     return best
+
+
+def _starts(sides: Violations, x0: Vector) -> Iterator[Vector]:
+    """x0, then seeded points around it. Each has its mirror image, so that no side is missed."""
+    yield x0
+    random = np.random.default_rng(0)
+    scales = (1.0, _felt_distance(sides, x0, random))
+    for k in range(TUNING.pairs):
+        radius = scales[k % 2] * TUNING.radii[k % len(TUNING.radii)] * (1 + np.abs(x0))
+        yield (start := scatter(x0, sides.lb, sides.ub, radius, random))
+        yield sides.clip(2 * x0 - start)
 
 
 def _felt_distance(sides: Violations, x: Vector, random: np.random.Generator) -> float:
