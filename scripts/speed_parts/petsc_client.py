@@ -96,7 +96,9 @@ def petsc() -> Iterator[Petsc]:
     python = os.environ.get("PETSC_PYTHON", "/usr/bin/python3")
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     if debian := sorted(Path("/usr/lib/petscdir").glob("petsc3*/*-real")):
-        environment.setdefault("PETSC_DIR", str(debian[-1]))
+        home = Path(environment.setdefault("PETSC_DIR", str(debian[-1])))
+        if "PETSC_PYTHON" not in environment:  # Only another package would put it on the path.
+            environment["PYTHONPATH"] = str(home / "lib/python3/dist-packages")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         command = [python, str(Path(__file__).with_name("petsc_server.py")), str(folder)]

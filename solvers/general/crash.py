@@ -19,7 +19,7 @@ from ..linalg.factors import add_to, blas, norm
 @dataclass(frozen=True)
 class _CrashTuning:
     least_order: int = 150  # below it, a pivot costs less than the steps
-    steps: int = 16  # projected steps; more still help, but not by their price
+    steps: int = 24  # projected steps; more still help, but not by their price
     least_step: float = 0.3  # of ‖s‖/‖d‖: where J is nearly skew, s·d says too little
     pivots: int = 10  # with conjugate gradients
     rough: float = 0.05  # their reduction while the active set still changes
@@ -50,13 +50,13 @@ def _projected_steps(kkt: KKT, point: Point, J: Jacobian) -> Vector | None:
         guess = add_to(t.copy(), -step, w)
         new = kkt.clip(guess)
         s = new - t
-        d = J @ s
+        d, length = J.K.dot(s), norm(s)
         if not 0 < (change := norm(d)) < np.inf:
             break
-        if (size := norm(s) / step) < least:
+        if (size := length / step) < least:
             best, least = guess, size
         t, w = new, add_to(w, 1.0, d)
-        step = max(float(s.dot(d)) / change**2, TUNING.least_step * norm(s) / change)
+        step = max(float(s.dot(d)) / change**2, TUNING.least_step * length / change)
     return best
 
 
