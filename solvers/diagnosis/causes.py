@@ -11,6 +11,7 @@ from ..core.model import Model
 from ..result import Cause
 from .convexity import program_seems_convex
 from .curved import curved_conflict
+from .kinks import kinked_row
 from .rays import endless_ray
 from .runaway import endless_curve
 from .separation import conflict_with_domain
@@ -32,6 +33,7 @@ def diagnose(model: Model, best: Vector, last: Vector, began: float) -> Cause | 
         or curved_conflict(model, best)
         or endless_ray(problem, best, last, model.tol)
         or endless_curve(model, problem.x0)
+        or kinked_row(problem, best)
     )
 
 

@@ -266,6 +266,25 @@ def test_rows_with_a_wrong_jacobian_are_not_called_empty():
     assert "dc[0]/dx[" in result.message
 
 
+@pytest.mark.parametrize(
+    ("row", "has_kink"),
+    [
+        (lambda x: np.abs(x).sum(), True),
+        (np.max, True),
+        (lambda x: 1e6 * np.maximum(x - 0.5, 0).sum(), True),
+        (lambda x: x @ [0.7, 1.3], False),
+        (lambda x: np.exp(3 * x).sum(), False),
+        (lambda x: -np.log(x).sum(), False),
+        (lambda x: np.float32(x @ x), False),
+    ],
+)
+def test_a_failure_names_a_row_with_a_kink(row, has_kink):
+    rows = NonlinearConstraint(row, -inf, 5)
+    problem = Problem(lambda x: x - 9, [1, 0.3], constraints=rows, constraint_names=["turnover"])
+    message = solve(problem, lambda problem, tol: problem.x0).message
+    assert ("turnover has a kink" in message) == has_kink
+
+
 def test_an_outside_solver_keeps_its_status_and_gains_the_diagnosis():
     result = solve(Problem(identity, [0, 0], constraints=DECIMAL), lambda problem, tol: [0, 0])
     assert (result.status, result.diagnosis) == ("stopped", "empty")

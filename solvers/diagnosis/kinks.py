@@ -1,0 +1,49 @@
+"""A row with a kink, as abs and max have. At a kink no one gradient can balance F."""
+
+import numpy as np
+
+from ...problems.problem import Problem
+from ...problems.vectors import Vector
+from ..result import Cause
+
+_SEGMENTS = 4
+_REACH = 2.0  # of a segment, in multiples of the size of x, so that signs change on it
+_HALVINGS = 20  # Each halves a smooth row's change of slope.
+_STEADY = 3.0  # That of a kink stays within a factor of 2.
+_ROUNDING = 1e-11  # of a row's values
+
+
+def kinked_row(problem: Problem, x: Vector) -> Cause | None:
+    """The cause for a row whose slope jumps on a seeded segment through x, if one does."""
+    if problem.rows.is_linear:
+        return None
+    random, size = np.random.default_rng(0), np.abs(x).max() or 1.0
+    for _ in range(_SEGMENTS):
+        step = _REACH * size * random.uniform(-1, 1, x.size)
+        ends = (np.clip(x + sign * step, problem.lb, problem.ub) for sign in (-1, 1))
+        try:
+            row = _jump_between(problem, *ends)
+        except Exception:  # no solver asked for these points, so they may not fail the solve
+            continue
+        if row is not None:
+            message = (
+                f"The function of {problem.label(problem.n + row)} has a kink, but rows must be "
+                "smooth. Write max(a, b) ≤ u as two rows, and |a| as a variable t with −t ≤ a ≤ t."
+            )
+            return Cause("", message, is_proof=False)
+    return None
+
+
+def _jump_between(problem: Problem, a: Vector, b: Vector) -> int | None:
+    """Keep the half of the segment that bends most, of three that overlap."""
+    changes, row = [], 0
+    for k in range(_HALVINGS):
+        points = np.linspace(a, b, 5)
+        values = np.array([problem.rows.values(point) for point in points])
+        bends = np.abs(np.diff(values, 2, axis=0))
+        bends[~(bends > _ROUNDING * np.abs(values).max(axis=0))] = 0.0
+        half, row = np.unravel_index(bends.argmax(), bends.shape)
+        changes.append(bends[half, row] * 2**k)
+        a, b = points[half], points[half + 2]
+    last = changes[_HALVINGS // 2 :]
+    return int(row) if max(last) < _STEADY * min(last) else None
