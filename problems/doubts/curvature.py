@@ -56,7 +56,10 @@ def downhill_direction(probes: Probes, tol: float, known: KnownJacobian | None) 
         return _on_curved_domain(probes, H, tol)
     free = problem.lb < problem.ub
     if on_box is problem:
-        free &= np.abs(probes.gradient) <= probes.gap + TUNING.held * tol
+        faint = TUNING.held * tol
+        if problem.n <= TUNING.most_whole:  # a force in the last digits of its terms holds nothing
+            faint = faint + TUNING.flat * times(absolute(H), np.abs(probes.x))
+        free &= np.abs(probes.gradient) <= probes.gap + faint
         if probes.y.size and np.count_nonzero(free) > TUNING.most_projected:
             return None
     if not np.count_nonzero(free) or (rough := _rough_direction(H, free)) is None:

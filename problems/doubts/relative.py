@@ -150,6 +150,7 @@ class _Terms:
         if (errors := self._errors(enough)).max() > enough:
             self._lift_vanishing_conditions(self._unit())
             errors = self._errors(enough)
+        errors = np.fmin(errors, 1.0)  # What could not be measured clears nothing.
         worst = int(errors.argmax())
         return RelativeError(float(errors[worst]), worst)
 
@@ -211,7 +212,7 @@ class _Terms:
             return change / reach
         # F is undefined there. Try a shorter step, the other way.
         change = probes.change(probes.inside(probes.x - reach * step) - probes.x)
-        return np.nan_to_num(change, nan=0.0) / reach**2
+        return np.nan_to_num(change, nan=0.0, posinf=0.0) / reach**2
 
     def _bound(self) -> float:
         """A bound on the error that needs no further look at F."""
@@ -268,7 +269,7 @@ class _Terms:
                 end = at.x + probes.downhill_step(TUNING.tiny * lifted_size)
                 row_lift = np.fmax(row_lift, np.abs(probes.c(end) - at.c) / TUNING.tiny)
             distance = np.minimum(np.abs(c - at.cl), np.abs(c - at.cu))
-            self.S = self.S + row_lift * (distance <= zero)
+            self.S = self.S + np.where((distance <= zero) & (row_lift < np.inf), row_lift, 0.0)
         zero = TUNING.no_constant * self.T + (0 if self.problem.M is None else residue * lift)
         vanishes = np.abs(gradient) <= zero
         if not self.is_box and is_tiny[self._sets.held].all():

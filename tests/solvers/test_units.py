@@ -159,6 +159,17 @@ def test_rounding_in_the_limits_of_public_programs_raises_no_doubt(name):
     assert (result.success, result.doubt) == (True, "")
 
 
+def test_a_row_that_overflows_in_a_probe_hides_no_doubt():
+    row = NonlinearConstraint(
+        lambda x: np.exp([1e9, 1] * x).sum() - 9,
+        -inf,
+        0,
+        jac=lambda x: [1e9, 1] * np.exp([1e9, 1] * x),
+    )
+    problem = Problem(lambda x: 1e-8 * ([1e9, 1] * x - [1, 1.5]), [1e-9, 1], constraints=row)
+    assert "units" in verdict(problem, problem.x0, 1e-6, np.zeros(1)).doubt
+
+
 def test_a_run_that_cannot_go_on_says_so():
     with pytest.warns(RuntimeWarning, match="units"):
         result = solve(savings(1e4), max_iter=0)

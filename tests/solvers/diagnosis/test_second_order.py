@@ -123,3 +123,9 @@ def hat(x0):
 def test_no_doubt_where_none_is_due(problem):
     judged = verdict(problem, problem.x0, 1e-6)
     assert (judged.success, judged.doubt) == (True, "")
+
+
+def test_a_bound_that_is_held_only_by_rounding_hides_no_way_down():
+    """At (0, 1) the slope in x₀ is 0, and the objective is −x₀² along it."""
+    problem = Problem.affine([[-2, -2], [-2, 0]], [2, -1], lb=0, ub=1)
+    assert "saddle" in verdict(problem, np.array([0, 1 - 1e-10]), 1e-6).doubt
