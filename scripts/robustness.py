@@ -6,6 +6,7 @@ The default seeds start at 1000, clear of those that the methods were tuned on.
 """
 
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -24,17 +25,21 @@ PROBLEMS = 200
 
 
 def tally(title: str, problems: Iterable[tuple[str, Problem]]) -> None:
-    finishers, failed = Counter[str](), []
+    finishers, failed, doubted = Counter[str](), [], []
     for label, problem in problems:
-        result = solve(problem)
+        with warnings.catch_warnings(action="ignore"):
+            result = solve(problem)
+        if result.doubt:
+            doubted.append(label)
         if result.success:
             finishers[result.method] += 1
         else:
             failed.append(label)
     by_method = ", ".join(f"{method} {count}" for method, count in finishers.most_common())
     print(f"{title}: {finishers.total()} of {finishers.total() + len(failed)} ({by_method})")
-    if failed:
-        print("  not solved:", ", ".join(failed), flush=True)
+    for heading, labels in (("not solved", failed), ("solved, but in doubt", doubted)):
+        if labels:
+            print(f"  {heading} ({len(labels)}): {', '.join(labels)}", flush=True)
 
 
 def random_start(problem: Problem, seed: int) -> Problem:

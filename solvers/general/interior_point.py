@@ -182,9 +182,8 @@ def _follow(
     active = tried = np.empty(0, dtype=bool)
     while waited < TUNING.patience and jams < TUNING.jams and now.mu >= TUNING.least_mu * first_mu:
         J = kkt.jacobian(now.point)
-        size, centred = now.infeasibility, TUNING.centred * math.sqrt(now.mu)
-        enough = TUNING.accuracy * max(size, centred)
-        undone = enough if J.symmetric else TUNING.accuracy * max(size, TUNING.wary * centred)
+        enough = _negligible(now, TUNING.centred)
+        undone = enough if J.symmetric else _negligible(now, TUNING.wary * TUNING.centred)
         delta, count = damping.choose(undone, is_program=J.symmetric), linalg.count
         system = NewtonSystem(limits, now, J, delta, enough)
         if (found := _advance(kkt, system, ratio)) is None:
@@ -197,9 +196,10 @@ def _follow(
         progress = now.mu * ratio + now.infeasibility
         record, waited = (progress, 0) if progress < record / 2 else (record, waited + 1)
         if kkt.affine and step < TUNING.crawl:
-            blocked, is_early = finite_norm(direction.dz), now.mu >= TUNING.finish_from * first_mu
-            is_far = blocked > TUNING.far_step * finite_norm(now.point.z)
-            if is_far or (is_early and jams == TUNING.jams):
+            blocked, size = finite_norm(direction.dz), finite_norm(now.point.z)
+            is_over = jams == TUNING.jams or waited == TUNING.patience
+            is_early = now.mu >= TUNING.finish_from * first_mu or blocked > TUNING.crawl * size
+            if blocked > TUNING.far_step * size or (is_over and is_early):
                 return blocked
         if now.mu < TUNING.finish_from * first_mu:
             # Tapia's indicator: at an active bound the slack falls faster than the multiplier.
@@ -215,6 +215,11 @@ def _follow(
                 yield from _finish(kkt, limits, now.point, J, active)
         residual = iterate.residual
     return 0.0
+
+
+def _negligible(now: State, centred: float) -> float:
+    """An error in G that a step can bear."""
+    return TUNING.accuracy * max(now.infeasibility, centred * math.sqrt(now.mu))
 
 
 class _Damping:

@@ -21,7 +21,9 @@ from .natural_map import Evaluated, Inclusion
 # sides, and Newton's method stalls. So they are taken a little away from x, with far shorter steps.
 # Both are powers of F's precision: 1e-7 and 1e-10 in doubles.
 _AWAY, _SHORT_STEP = 0.44, 0.64
-_FLAT = 0.3  # with rows, no slope counts as less than this times ‖F‖/‖x₀‖, or y would crawl
+# No slope counts as less than this times ‖F‖/‖x₀‖. Otherwise the multipliers of rows would crawl,
+# and a step from the plateau of a nonlinear F would have no end.
+_FLAT = 0.3
 _PASSES = 8  # of equilibration; each halves the logarithm of the imbalance
 _FORCING = 0.03  # GMRES cuts the equation's residual by this factor
 _INNER, _KEPT, _CYCLES = 20, 5, 15  # vectors of one GMRES cycle, those carried over, and cycles
@@ -98,9 +100,11 @@ class NewtonEquation:
             of_x = _equilibrated(self.A, self.inclusion.domain)
         F = self.point.G[:n] if self.J is None else self.point.G[:n] - self.y @ self.J
         typical = _mean_size(F) / max(1.0, _mean_size(model.start()))
-        if self.J is None:
+        if self.J is None and model.problem.M is not None:
             return reach / _positive(np.maximum(of_x, self.eps * typical) * (of_x > 0), typical)
         steps = reach / _positive(np.maximum(of_x, _FLAT * typical), 1.0)
+        if self.J is None:
+            return steps
         return np.append(steps, 1 / _positive((self.J**2) @ steps, 1.0))
 
     def direction(self, P: LinearOperator, steps: Vector, sigma: float, r: Vector) -> Vector:

@@ -49,13 +49,14 @@ def restarts(kkt: KKT, point: Point) -> Iterator[Iterate]:
     model.accurate_differences = False
     is_dear = any_differenced(model.rows)
     end = model.linalg.count + (TUNING.differenced if is_dear else TUNING.factorisations)
-    extent = np.abs(point.x) + 1
+    lb, ub = kkt.sides.lb, kkt.sides.ub
     for k in range(int(np.clip(TUNING.unknowns // kkt.size, *TUNING.starts))):
         if model.linalg.count > end:
             return
-        x = scatter(
-            point.x, model.lb, model.ub, extent * TUNING.radii[k % len(TUNING.radii)], random
-        )
+        # The first forgets the start, which may lie far up an exponential.
+        centre = point.x if k else np.clip(0.0, lb, ub)
+        radius = (np.abs(centre) + 1) * TUNING.radii[k % len(TUNING.radii)]
+        x = scatter(centre, lb, ub, radius, random)
         if (start := kkt.at(kkt.lift(x, 0 * point.y))) is None:
             continue
         yield kkt.iterate(start)

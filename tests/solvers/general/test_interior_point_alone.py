@@ -91,3 +91,16 @@ def test_solves_degenerate_badly_scaled_and_curved_problems(kind, most):
     results = [solve(kind(np.random.default_rng(seed)), "interior-point") for seed in range(6)]
     assert all(result.success for result in results)
     assert sum(result.nfact for result in results) <= most
+
+
+@pytest.mark.parametrize("unit", [1, 10])
+@pytest.mark.parametrize("waves", [3, 4, 5])
+def test_multipliers_far_larger_than_the_start_do_not_make_it_crawl(waves, unit):
+    """The convex sequence nearest to noisy waves (Li and Swetits). Its multipliers grow as n²."""
+    n = 3000
+    data = np.sin(np.linspace(0, waves * np.pi, n)) + 0.1 * np.sin(np.arange(n))
+    curvature = unit * sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    problem = Problem.affine(sp.eye_array(n), -data, constraints=LinearConstraint(curvature, 0))
+    result = solve(problem, "interior-point")
+    assert result.success
+    assert result.nfact <= 100

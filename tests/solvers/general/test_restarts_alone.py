@@ -52,3 +52,9 @@ def test_searches_on_both_sides_and_far_away_before_it_gives_up():
     assert min(visited) < -10
     assert max(visited) > 10
     assert result.nfact <= 1600
+
+
+def test_one_start_forgets_x0():
+    """Far out F only oscillates, and has no zero."""
+    problem = Problem(lambda x: np.where(abs(x) < 3, x - 1, 2 + np.sin(x)), np.full(30, 300.0))
+    assert solve(problem, "restarts").x == pytest.approx(1)

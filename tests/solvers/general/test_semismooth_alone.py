@@ -118,3 +118,15 @@ def test_frictional_contact_is_solved_from_f_and_its_sparsity(pattern):
     assert paths
     for problem, size in map(friction, paths):
         assert solve(problem, tol=1e-8 * size).success, problem.name
+
+
+@pytest.mark.parametrize("start", [-300, 300])
+def test_a_start_on_the_plateau_of_a_logistic_F_sends_no_step_out_of_sight(start):
+    # tanh(x) − 0.6 + 0.1·sign(x) = 0 at x = artanh(0.5).
+    problem = Problem(
+        lambda x: np.tanh(x) - 0.6,
+        [start],
+        jac=lambda x: np.cosh(x) ** -2.0,
+        domain=sets.L1(1, 0.1),
+    )
+    assert solve(problem, "semismooth-newton").x == pytest.approx([np.arctanh(0.5)], abs=1e-5)
