@@ -170,6 +170,11 @@ class Rows:
         kinds = np.array([isinstance(block, _Linear) for block in self.blocks], dtype=bool)
         return frozen(kinds.repeat([block.size for block in self.blocks] or 0))
 
+    @property
+    def is_differenced(self) -> bool:
+        """Whether some row came without its Jacobian."""
+        return any(isinstance(b, _Nonlinear) and b.exact_jac is None for b in self.blocks)
+
     def linear_parts(self) -> list[Matrix]:
         """The matrices of the linear constraints, in order."""
         return [block.A for block in self.blocks if isinstance(block, _Linear)]

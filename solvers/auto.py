@@ -196,8 +196,7 @@ def _stop_if_only_rounding_is_left(kkt: KKT, best: Iterate) -> None:
 
 
 def auto(model: Model, options: StartOptions) -> Iterator[Iterate]:
-    problem = model.problem
-    if problem.as_rows() is None or not problem.derivatives.is_affordable:
+    if model.with_rows is None or not model.problem.derivatives.is_affordable:
         return _by_prox(model, options)
     advice = (
         "No method found a solution, and there may be none. Check the signs in F, or try another "

@@ -188,7 +188,7 @@ class Run:
     def _may_restate(self, judged: Verdict) -> bool:
         """Other units need bounds and rows, and cannot help an F that fades."""
         is_rough = TUNING.polish_from * relative_tol(self.tol) < judged.relative_error < math.inf
-        return is_rough and self.model.problem.as_rows() is not None
+        return is_rough and self.model.with_rows is not None
 
     def _keep_if_better(self, point: Iterate, judged: Verdict) -> None:
         if self._passed is None or judged.relative_error < self._passed[1].relative_error:

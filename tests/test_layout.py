@@ -26,6 +26,7 @@ LAYERS = {
         "modelling sensitivity",
         "driver",
         "second_tries",
+        "other_units",
         "loop",
         "catalogue log diagnosis",
         "auto peers",

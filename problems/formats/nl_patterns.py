@@ -1,11 +1,9 @@
 """Sparse matrices whose pattern is worked out once, and then only filled with values."""
 
-import copy
-
 import numpy as np
 import scipy.sparse as sp
 
-from ..vectors import Indices, Matrix, Vector
+from ..vectors import Indices, Matrix, Vector, row_indices, with_values
 from .limits import MAX_NONZEROS
 
 
@@ -61,15 +59,13 @@ class Pattern:
 
     def filled(self, data: Vector) -> Matrix:
         """The matrix with these stored entries."""
-        matrix = copy.copy(self._empty)  # SciPy's constructor costs more than a small Jacobian
-        matrix.data = data
+        matrix = with_values(self._empty, data)
         matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
         return matrix
 
     def entries_of(self, matrix: Matrix) -> Vector:
         """The stored entries for a CSR matrix whose own pattern lies within this one."""
-        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-        slots = self._keys.searchsorted(rows * matrix.shape[1] + matrix.indices)
+        slots = self._keys.searchsorted(row_indices(matrix) * matrix.shape[1] + matrix.indices)
         return self._added(slots, matrix.data)
 
     def _added(self, slots: Indices, entries: Vector) -> Vector:

@@ -1,6 +1,7 @@
 """A method's view of a problem: counted, cached, and undefined rather than raising."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,9 +62,14 @@ class Model:
         """The same solve, with its counts and limits, on another statement of the problem."""
         return Model(problem, tol, self.budget, self._projector)
 
+    @cached_property
+    def with_rows(self) -> Problem | None:
+        """The problem as bounds and rows; None if its domain has no such form."""
+        return self.problem.as_rows()
+
     def on_box(self) -> "Model":
         """The model for a method that knows bounds and rows only, and needs a Jacobian."""
-        if (problem := self.problem.as_rows()) is None:
+        if (problem := self.with_rows) is None:
             raise Stop(
                 Status.NOT_APPLICABLE,
                 "This method needs bounds and rows, and the domain has no such form. "

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problems.rows import Rows
 from ..core.kkt import KKT, Point
 from ..core.starts import scatter
 from ..result import Iterate
@@ -34,10 +33,6 @@ class _RestartTuning:
 TUNING = _RestartTuning()
 
 
-def any_differenced(rows: Rows) -> bool:
-    return any(getattr(block, "exact_jac", True) is None for block in rows.blocks)
-
-
 def restarts(kkt: KKT, point: Point) -> Iterator[Iterate]:
     """First the start itself gets a longer try, with better differences if F has no Jacobian."""
     random, model = np.random.default_rng(0), kkt.model
@@ -47,7 +42,7 @@ def restarts(kkt: KKT, point: Point) -> Iterator[Iterate]:
     if model.accurate_differences:
         yield from interior_point(kkt, point, passes=1)
     model.accurate_differences = False
-    is_dear = any_differenced(model.rows)
+    is_dear = model.rows.is_differenced
     end = model.linalg.count + (TUNING.differenced if is_dear else TUNING.factorisations)
     lb, ub = kkt.sides.lb, kkt.sides.ub
     for k in range(int(np.clip(TUNING.unknowns // kkt.size, *TUNING.starts))):

@@ -1,0 +1,138 @@
+"""A method's run on the problem restated in equilibrated units, for when its own do not serve."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..problems.equilibrated import Units
+from ..problems.vectors import Vector
+from ..problems.verdict import verdict
+from .catalogue import Method
+from .core.certificates import MOST_ENTRIES, proof
+from .core.model import Model, Undefined
+from .loop import Run
+from .result import Iterate, Status, Stop
+
+
+@dataclasses.dataclass(frozen=True)
+class RestatingTuning:
+    tol: float = 1e-9  # well below what the loop asks, so that no method ends before it does
+    refits: int = 8  # of the units, each time that x has grown by this factor:
+    outgrown: float = 20.0
+    # The detour of a run that crawls
+    most_unknowns: int = 500  # variables and rows together; beyond, a wasted turn would be felt
+    period: int = 20  # factorisations
+    crawl: float = 0.1  # A period after the first that leaves more of the residual is a crawl.
+    uneven: float = 1e4  # The methods' own scaling copes with units that are off by less.
+    turn: int = 80  # factorisations, enough for Newton and the interior-point method
+
+
+TUNING = RestatingTuning()
+
+
+def in_equilibrated_units(
+    method: Method, settings: Any, model: Model, point: Iterate
+) -> Iterator[Iterate]:
+    """The method's iterates from this point on the restated problem, in the caller's units.
+
+    A method's own scaling does not reach its thresholds, nor the balance of F against the rows.
+    """
+    if hasattr(settings, "multipliers"):
+        settings = dataclasses.replace(settings, multipliers=None)
+    for _ in range(TUNING.refits):
+        if (units := _units_at(model, point)) is None:
+            return
+        model.budget.tightening = 1.0
+        least, sharpest = np.inf, point
+        for iterate, residual in _restated(method, settings, model, units, point.x):
+            if least <= TUNING.tol and not residual < least:
+                if _stays_in_doubt(model, sharpest):
+                    return
+                least = np.inf
+            yield iterate
+            if residual < least:
+                least, sharpest = residual, iterate
+                if iterate.residual <= model.tol and _has_outgrown(point.x, iterate.x):
+                    break
+        else:
+            return
+        point = sharpest
+
+
+def _has_outgrown(start: Vector, x: Vector) -> bool:
+    """Whether the units that fit the start no longer fit x, as for c⁻⁵ from 1 to millions."""
+    return bool(0 < TUNING.outgrown * np.abs(start).max() < np.abs(x).max())
+
+
+def _units_at(model: Model, point: Iterate) -> Units | None:
+    on_box = model.on_box()
+    y = np.zeros(on_box.m)
+    y[: point.multipliers.size] = point.multipliers
+    try:
+        return Units.at(on_box.problem, point.x, y, on_box.lagrangian_jac(point.x, y)[0])
+    except Undefined:
+        return None
+
+
+def _restated(
+    method: Method, settings: Any, model: Model, units: Units, x: Vector
+) -> Iterator[tuple[Iterate, float]]:
+    """Each iterate in the caller's units, and its residual in the new ones."""
+    restated = model.of(units.restate(model.on_box().problem, x), TUNING.tol)
+    # A proof must speak of the caller's rows, in the caller's units.
+    model.budget.proofs[restated.problem] = proof(model, MOST_ENTRIES, model.budget.time_left())
+    for iterate in method.run(restated, settings):
+        x, y = units.back(iterate.x, iterate.multipliers)
+        residual = model.problem.conditions(x).residual(y[: model.m])
+        yield dataclasses.replace(iterate, x=x, multipliers=y, residual=residual), iterate.residual
+
+
+def may_detour(model: Model) -> bool:
+    """Only rows call for it, since the methods' own scaling does not balance F against them."""
+    return 0 < model.m <= TUNING.most_unknowns - model.n
+
+
+def with_detour(
+    iterates: Iterator[Iterate], run: Run, method: Method, model: Model
+) -> Iterator[Iterate]:
+    """The iterates. If they crawl and the units are far from even, better ones get a turn."""
+    due, earlier = model.linalg.count + TUNING.period, np.inf
+    for iterate in iterates:
+        yield iterate
+        if model.linalg.count < due:
+            continue
+        if run.best.residual > max(run.tol, TUNING.crawl * earlier):
+            yield from _detour(method, model, run.best)
+            yield from iterates
+        due, earlier = model.linalg.count + TUNING.period, run.best.residual
+
+
+def _detour(method: Method, model: Model, point: Iterate) -> Iterator[Iterate]:
+    units = model.with_rows and _units_at(model, point)
+    if units is None or units.spread() < TUNING.uneven:
+        return
+    end, known = model.linalg.count + TUNING.turn, model.budget.last_jacobian
+    try:
+        for iterate, residual in _restated(method, method.options(), model, units, point.x):
+            model.budget.last_jacobian = known  # The verdict must not take the new one for ours.
+            yield iterate
+            if residual <= TUNING.tol:  # the last digits are found in the caller's units
+                near = model.of(model.problem.with_start(iterate.x), model.tol)
+                break
+            if model.linalg.count >= end:
+                return
+        else:
+            return
+    except Stop as stop:
+        if stop.status is Status.STALLED:
+            return
+        raise
+    yield from method.run(near, method.options(iterate.multipliers[: model.m]))
+
+
+def _stays_in_doubt(model: Model, point: Iterate) -> bool:
+    """For a point that is solved to the last digits. Only a fading F leaves hope elsewhere."""
+    judged = verdict(model.problem, point.x, model.tol, point.multipliers[: model.m])
+    return judged.success and judged.relative_error < np.inf
