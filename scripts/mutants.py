@@ -181,7 +181,8 @@ def print_fingerprint() -> None:
     from vibench.solvers import solve
 
     methods = ["auto", "newton", "interior-point", "least-squares", "homotopy", "pivoting"]
-    methods += ["restarts", "semismooth-newton", "newton-krylov", "path-following", "euler-newton"]
+    methods += ["sqp", "restarts", "semismooth-newton", "newton-krylov"]
+    methods += ["path-following", "euler-newton"]
     problems = [kind(np.random.default_rng(1)) for kind in KINDS]
     problems += [planted(120, sparse=True, rows=True, skew=k, seed=1).problem for k in (0, 1)]
     problems += [load(f"fan-yan/5.{k}") for k in (1, 2, 3)]
