@@ -103,7 +103,7 @@ def convex_model(kkt: KKT, point: Point, J: Jacobian) -> tuple[Jacobian, float]:
     largest = float(np.abs(H).max()) or 1.0
 
     is_inside = (kkt.lower < point.z) & (point.z < kkt.upper)
-    is_held = (point.z - point.G != kkt.clip(point.z - point.G)) & ~is_inside
+    is_held = ~is_inside & np.where(point.z <= kkt.lower, point.G > 0, point.G < 0)
     A = K[n:, :n][is_inside[n:]] * scales.column[:n]  # the rows that have a multiplier
     A /= np.linalg.norm(A, axis=1, keepdims=True) + 1e-300
     if not _is_convex(model):
