@@ -43,11 +43,11 @@ def equilibrate(K: Matrix, symmetric: bool, *, mild: bool = False) -> Scales:
         root = np.sqrt(largest)
         r = r / root[: r.size]
         c = r if symmetric else c / root[-c.size :]
-    r = _power_of_two(r)
-    return Scales(r, r if symmetric else _power_of_two(c))
+    r = power_of_two(r)
+    return Scales(r, r if symmetric else power_of_two(c))
 
 
-def _power_of_two(v: Vector) -> Vector:
+def power_of_two(v: Vector) -> Vector:
     return np.exp2(np.rint(np.log2(v)))
 
 

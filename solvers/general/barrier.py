@@ -81,7 +81,7 @@ class NewtonSystem:
     """The equations above at one state, factored. A residual of `enough` is accepted in each."""
 
     def __init__(
-        self, limits: Limits, now: State, J: Jacobian, damping: float, enough: float
+        self, limits: Limits, now: State, J: Jacobian, damping: float | Vector, enough: float
     ) -> None:
         self.limits, self.now, self.enough = limits, now, enough
         self._signed_s = limits.sign * now.s

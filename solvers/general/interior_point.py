@@ -13,6 +13,7 @@ import numpy as np
 
 from ...problems.residual import finite_norm
 from ...problems.vectors import Mask, Vector, same_masks
+from ..core.balance import balanced
 from ..core.jacobian import Jacobian
 from ..core.kkt import KKT, Point
 from ..core.model import Undefined
@@ -106,7 +107,7 @@ def interior_point(
 
 def _pass(kkt: KKT, point: Point, reach: _Reach, mild: bool) -> Iterator[Iterate]:
     J = kkt.jacobian(point)
-    scales = _units(J, point, mild)
+    scales = balanced(_units(J, point, mild), kkt, point, J)
     kkt.model.check_time()
     scaled = kkt.scaled(scales)
     J = scaled.jacobian(point) if kkt.affine else J.scaled(scales)
@@ -192,7 +193,7 @@ def _follow(
         yield (iterate := kkt.iterate(now.point, now.mu, step))
 
         jams = jams + 1 if step < TUNING.jammed else 0
-        damping.learn(delta, direction.dz, refactored=linalg.count > count + 1, jammed=jams > 0)
+        damping.learn(direction.dz, refactored=linalg.count > count + 1, jammed=jams > 0)
         progress = now.mu * ratio + now.infeasibility
         record, waited = (progress, 0) if progress < record / 2 else (record, waited + 1)
         if kkt.affine and step < TUNING.crawl:
@@ -234,23 +235,32 @@ class _Damping:
         self._dz: Vector | None = None  # the last direction: the next one will be about as long
         self._needed = 0.0  # for factors without pivoting, as far as is known
         self._for_jams = 0.0
+        self._largest = TUNING.damping[1]  # in the last choice
 
-    def choose(self, enough: float, *, is_program: bool) -> float:
-        """A δ whose error δΔz is at most `enough`, or a little more if the factors need that."""
+    def choose(self, enough: float, *, is_program: bool) -> float | Vector:
+        """A δ whose error δΔz is at most `enough`, or a little more if the factors need that.
+
+        A program's multipliers get more, as long as that is harmless. On x it would outweigh a
+        faint curvature, as that of the late periods in a discounted model.
+        """
         least, usual, most = TUNING.damping
         if self._dz is None or self.kkt.scales is None or not (length := norm(self._dz)):
             return usual
         affordable = enough / length
         in_users_units = finite_norm(self._dz / self.kkt.scales.row)
         harmless = 0 if self._is_sparing else TUNING.harmless * self.kkt.model.tol / in_users_units
+        needed = min(self._needed, TUNING.leeway * affordable, most)
+        plain = max(min(usual, affordable), needed, least) + self._for_jams
         # Only for a program is a proximal term sure to make the problem easier.
-        wanted = max(min(usual, affordable), min(most if is_program else usual, harmless), least)
-        return max(wanted, min(self._needed, TUNING.leeway * affordable, most)) + self._for_jams
+        self._largest = max(plain, min(most if is_program else usual, harmless) + self._for_jams)
+        if self._largest == plain or not is_program:
+            return self._largest
+        return np.repeat([plain, self._largest], [self.kkt.n, self.kkt.size - self.kkt.n])
 
-    def learn(self, damping: float, dz: Vector, *, refactored: bool, jammed: bool) -> None:
+    def learn(self, dz: Vector, *, refactored: bool, jammed: bool) -> None:
         self._dz = dz
         if refactored:
-            self._needed = max(self._needed, TUNING.damping_growth * damping)
+            self._needed = max(self._needed, TUNING.damping_growth * self._largest)
         if jammed and not self.kkt.affine:
             self._for_jams = max(TUNING.jam_damping, TUNING.damping_growth * self._for_jams)
         else:
