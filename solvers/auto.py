@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .core.certificates import refute
+from .core.certificates import Divergence, refute
 from .core.jacobian import Jacobian
 from .core.kkt import KKT, Point
 from .core.model import Model, Undefined
@@ -167,7 +167,7 @@ def _in_turn(
     plan: Plan, full: KKT, kkt: KKT, start: Point, best: Iterate
 ) -> Generator[Iterate, None, Iterate]:
     """Each method of the plan on the presolved form. It returns the best point."""
-    first = best.residual
+    first, divergence = best.residual, Divergence(full.model)
     for turn in plan(kkt, start):
         point = start
         if turn.goes_on and not kkt.affine and best.residual < TUNING.head_start * first:
@@ -180,6 +180,8 @@ def _in_turn(
             iterate.method = turn.name
             best = iterate if iterate.residual < best.residual else best
             yield iterate
+            if reason := divergence.refute(iterate.x, iterate.multipliers):
+                raise Stop(Status.INFEASIBLE, reason)
     return best
 
 

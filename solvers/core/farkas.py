@@ -6,6 +6,7 @@ A certificate is accepted if it is exact for a matrix within 64 roundings of the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import lsqr
 
 from ...problems.derivatives.differences import EPS
-from ...problems.vectors import Indices, Matrix, Vector
+from ...problems.vectors import Indices, Matrix, Vector, absolute, transposed_times
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class FarkasTuning:
     scaling_passes: int = 10  # of least squares on logarithms; a rough fit is enough
     most_pivots: int = 10_000
     most_dense: int = 1_000_000  # entries, for the least squares that polish the weights
+    # A method's weights below these shares of the largest are dropped, so that few rows are named.
+    dropped: tuple[float, ...] = (0.5, 1e-1, 1e-2, 1e-4, 1e-6, 0.0)
 
 
 TUNING = FarkasTuning()
@@ -62,11 +65,53 @@ def certificate(system: Inequalities, seconds: float) -> Certificate | None:
     """A checked proof that no z satisfies the system, or None if none was found."""
     if (scaled := _equilibrated(system)) is None:
         return None
-    G, h, lb, ub, kept, rows, _ = scaled
     answer = _least_excess(scaled, seconds)
     if answer.status or not answer.fun > 0:
         return None
-    w = -answer.ineqlin.marginals
+    return _checked(scaled, -answer.ineqlin.marginals, system.low.size)
+
+
+class Weigher:
+    """Tries weights from elsewhere on one system. Most are refused for the price of a product."""
+
+    def __init__(self, system: Inequalities) -> None:
+        self.system = system
+
+    def certificate(self, weights: Vector, tol: float) -> Certificate | None:
+        """A checked proof of a shortfall above tol, from as few of these weights as will do."""
+        limits = np.where(weights > 0, self.system.high, self.system.low)
+        weights = weights * np.isfinite(limits)
+        if (
+            not self._is_promising(weights, np.where(weights, limits, 0.0))
+            or (scaled := self._scaled) is None
+        ):
+            return None
+        w = np.concatenate([weights, -weights])[scaled.kept] / scaled.rows
+        for share in TUNING.dropped:
+            found = _checked(scaled, w * (w > share * w.max()), weights.size)
+            if found and found.shortfall > tol:
+                return found
+        return None
+
+    def _is_promising(self, weights: Vector, limits: Vector) -> bool:
+        """Whether they give a contradiction, if slopes that nearly cancel count as 0."""
+        A, _, _, lb, ub = self.system
+        slope = transposed_times(A, weights)
+        slope[np.abs(slope) <= TUNING.nearly_cancelled * np.abs(weights).max() * self._lengths] = 0
+        bounds = np.where(slope > 0, lb, np.where(slope < 0, ub, 0.0))
+        return bool(slope.dot(bounds) > weights.dot(limits))
+
+    @cached_property
+    def _lengths(self) -> Vector:
+        return transposed_times(absolute(self.system.A), np.ones(self.system.low.size))
+
+    @cached_property
+    def _scaled(self) -> _Scaled | None:
+        return _equilibrated(self.system)
+
+
+def _checked(scaled: _Scaled, w: Vector, m: int) -> Certificate | None:
+    G, h, lb, ub, kept, rows, _ = scaled
     w = np.where(w > TUNING.clear_gap * w.max(), w, 0.0)
     w = _polished(G, w)
 
@@ -77,7 +122,6 @@ def certificate(system: Inequalities, seconds: float) -> Certificate | None:
     gap = least.sum() - w @ h
     if not gap > TUNING.clear_gap * (np.abs(least).sum() + w @ np.abs(h)):
         return None
-    m = system.low.size
     weights = np.zeros(2 * m)
     weights[kept] = w * rows
     return Certificate(weights[:m] - weights[m:], float(gap / weights.sum()), bounded.tolist())
