@@ -99,6 +99,7 @@ class _Nonlinear:
             if not np.array_equal(x, self._last[0]):
                 self.jac(x)
             _, J, h = self._last
+            h = self.differences.bending_steps(self.values, x, self.values(x), h)
         else:
             J, h = self.jac(x), None
         pattern = None

@@ -18,6 +18,7 @@ from .vectors import Vector
 
 # A stricter tol asks for more digits, but gives no more reason for doubt.
 _USUAL_TOL = 1e-6
+_LOOSEST_TOL = 1e-2  # A larger one answers to large units, and does not waive the first digit.
 _NAMED = 5  # variables that a sentence lists
 
 _WRONG_JACOBIAN = (
@@ -41,7 +42,7 @@ class Verdict:
 
 def relative_tol(tol: float) -> float:
     """The equilibrated residual at which a point is as good as `tol` asks."""
-    return max(tol, _USUAL_TOL)
+    return min(max(tol, _USUAL_TOL), _LOOSEST_TOL)
 
 
 def doubtful_error(tol: float) -> float:

@@ -30,7 +30,9 @@ def run_text(text, folder):
 
 
 @each_page
-@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.filterwarnings(  # pyparsing's deprecations, which Matplotlib meets, are UserWarnings
+    "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning"
+)
 def test_a_page_runs_from_the_top_and_prints_what_it_shows(page):
     examples.run_and_keep(page)
 

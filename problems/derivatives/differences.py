@@ -49,6 +49,10 @@ class StepTuning:
     drowned: float = 1e-7  # the share of rounding in an entry that calls for longer steps
     hidden: float = 1e-5  # the same for an entry of 0, as a share of its whole row
     longer_steps: tuple[float, ...] = (100.0, 1.0, 1e-2)  # in units of the variable's size
+    # Second differences.
+    clear_bend: float = 100.0  # times its rounding error
+    # Each stretch lifts a bend 10⁶ times further above rounding, and still ends well short of it.
+    stretches: tuple[float, ...] = (1e3, 1e6, 1e9)
 
 
 TUNING = StepTuning()
@@ -123,6 +127,25 @@ class Differences:
             at = _Quotients(self, function, x, value)
             J, h = _with_drowned_entries_mended(at, *_settled(at, *_first_estimate(at)))
             return self.stencil.matrix(J), h
+
+    def bending_steps(self, function: Function, x: Vector, value: Vector, h: Vector) -> Vector:
+        """The steps h, but longer where only that lifts a variable's curvature above rounding."""
+        with np.errstate(all="ignore"):
+            at = _Quotients(self, function, x, value)
+
+            def bends(step: Vector) -> Any:
+                far, near = at.first_order(step), at.first_order(step / 2)
+                is_clear = np.abs(far - near) > TUNING.clear_bend * at.noise(near, step)
+                return self.stencil.column_sums(is_clear) > 0
+
+            best, is_straight = h, ~bends(h)
+            for stretch in TUNING.stretches:
+                if not is_straight.any():
+                    break
+                long = np.minimum(stretch * h, np.maximum(at.ub - x, x - at.lb) / 2)
+                found = is_straight & bends(long * is_straight)
+                best, is_straight = np.where(found, long, best), is_straight & ~found
+            return best
 
 
 class _Quotients:

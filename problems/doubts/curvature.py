@@ -31,6 +31,7 @@ class CurvatureTuning:
     flat: float = 1e-7  # curvature below this share of the largest is rounding or differencing
     held: float = 1e-6  # a multiplier below this share of tol holds nothing
     closed: float = 1e-5  # an eigenvalue of a prox's Jacobian below this is a differenced 0
+    as_steep: float = 0.5  # of the lowest eigenvalue
     most_releases: int = 20  # rounds of fixing the bounds that a direction crosses
     steps: tuple[float, ...] = (1e-1, 1e-2, 1e-3, 1e-4)  # tried on the objective, as shares of x
     # On a ring of minimisers the residual leaves a faint negative curvature, which short steps
@@ -38,6 +39,12 @@ class CurvatureTuning:
     faint: float = 1e-9
     confirmed: float = 0.5  # the share of the predicted fall that the objective must show
     rounding: float = 1e-13  # of the objective's value
+    most_passes: int = 10  # of scaling; each halves the number of decades by which a row is off
+    even: float = 0.1  # the least size of a row that needs no further pass
+    # Where x is 0 its size is a guess, so steps of every length are tried in the end.
+    decades: int = 12
+    unexplained: float = 1e4  # Their fall must be this many times what the residual could cause,
+    astray: float = 1e-2  # and they may leave a row by this share of its terms.
 
 
 TUNING = CurvatureTuning()
@@ -190,8 +197,7 @@ def _in_critical_cone(probes: Probes, H: Matrix, free: Mask, tol: float) -> Vect
         return None
     block = in_form(H[keep][:, keep], sparse=False)
     block = (block + block.T) / 2
-    largest = np.abs(block).max(axis=1)
-    scale = 1 / np.sqrt(np.where(largest > 0, largest, largest.max() or 1.0))
+    scale = _even_scale(np.abs(block))
 
     # Every limit as a normal that points out of X, with its slack and whether it holds.
     normals: Matrix = sp.csr_array(sp.eye_array(problem.n))
@@ -218,6 +224,19 @@ def _in_critical_cone(probes: Probes, H: Matrix, free: Mask, tol: float) -> Vect
     return None
 
 
+def _even_scale(sizes: Matrix) -> Vector:
+    """Ruiz's scale, with which the largest entry of each row is about 1."""
+    largest = sizes.max(axis=1)
+    scale = 1 / np.sqrt(np.where(largest > 0, largest, largest.max() or 1.0))
+    for _ in range(TUNING.most_passes):
+        largest = scale * (sizes * scale).max(axis=1)
+        largest[largest == 0] = 1.0
+        if largest.min() > TUNING.even:
+            break
+        scale /= np.sqrt(largest)
+    return scale
+
+
 def _lowest_direction(H: Matrix, outward: Matrix, fixed: Mask, sign: int) -> Vector | None:
     """A d with dᵀHd < 0, outward·d ≤ 0, and outward·d = 0 on the fixed limits."""
     for _ in range(TUNING.most_releases):
@@ -227,11 +246,14 @@ def _lowest_direction(H: Matrix, outward: Matrix, fixed: Mask, sign: int) -> Vec
         values, vectors = np.linalg.eigh(basis.T @ H @ basis)
         if not values[0] < -TUNING.flat:
             return None
-        direction = basis @ vectors[:, 0]
-        crossing = outward @ direction
-        for turn in (sign, -sign):
-            if not (turn * crossing > TUNING.flat).any():
-                return turn * direction
+        # Many directions may be about as steep. A mixture leaves the saddle along all at once.
+        steep = np.count_nonzero(values <= TUNING.as_steep * values[0])
+        mixture = vectors[:, :steep] @ irregular(steep)
+        for direction in (basis @ mixture / np.linalg.norm(mixture), basis @ vectors[:, 0]):
+            crossing = outward @ direction
+            for turn in (sign, -sign):
+                if not (turn * crossing > TUNING.flat).any():
+                    return turn * direction
         fixed = fixed | (sign * crossing > TUNING.flat)
     return None
 
@@ -253,6 +275,30 @@ def _confirmed(probes: Probes, H: Matrix, direction: Vector) -> Vector | None:
         fall = here - lagrangian(probes, x + step)
         predicted = -curvature * t * t / 2
         if fall > max(TUNING.confirmed * predicted, TUNING.rounding * abs(here)):
+            return step
+    return _confirmed_in_any_units(probes, H, direction, here)
+
+
+def _confirmed_in_any_units(
+    probes: Probes, H: Matrix, direction: Vector, here: float
+) -> Vector | None:
+    """The longest step of any size whose fall is as predicted, and far more than Σ gᵢ²/|Hᵢᵢ|."""
+    x, at, curvature = probes.x, probes.at, direction @ (H @ direction)
+    diagonal = np.abs(H.diagonal())
+    left = np.minimum(np.abs(probes.gradient), probes.gap * diagonal)
+    explained = (left**2 / np.where(diagonal > 0, diagonal, 1.0)).sum()
+    least = max(TUNING.unexplained * explained, TUNING.rounding * abs(here))
+    for t in np.logspace(TUNING.decades, -TUNING.decades, 2 * TUNING.decades + 1):
+        if not (predicted := -curvature * t * t / 2) > least:
+            break
+        step = probes.inside(x + t * direction) - x
+        if probes.y.size:
+            c, size = probes.c(x + step), absolute(at.J)
+            room = times(size, TUNING.astray * np.abs(x) + TUNING.flat * np.abs(step))
+            if not (np.maximum(at.cl - c, c - at.cu) <= room).all():
+                continue
+        fall = here - lagrangian(probes, x + step)
+        if abs(fall - predicted) < TUNING.confirmed * predicted:
             return step
     return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,10 +36,13 @@ def fading_variable(probes: Probes, suspects: Mask) -> int | None:
     if not isinstance(problem.domain, Box):  # nor does the domain
         left = problem.domain.violations(x, probes.gradient)
         suspects &= np.abs(left - probes.gradient) <= TUNING.rounding * np.abs(probes.gradient)
-    for origin in _origins(probes):
+    for origin, share in _origins(probes):
         outward = x - probes.inside(origin)
         is_endless = np.where(outward > 0, problem.ub == np.inf, problem.lb == -np.inf)
-        for test, kind in ((_weakens, ~is_zero & is_endless), (_ends_a_tail, is_zero)):
+        for test, kind in (
+            (_weakens, ~is_zero & is_endless),
+            (partial(_ends_a_tail, share), is_zero),
+        ):
             chosen = suspects & kind & (outward != 0)
             if chosen.any() and not isinstance(problem.domain, Box):
                 far = x + TUNING.further[-1] * outward * chosen
@@ -50,16 +54,20 @@ def fading_variable(probes: Probes, suspects: Mask) -> int | None:
     return None
 
 
-def _origins(probes: Probes) -> Iterator[Vector]:
-    """Where x may have come from. If it began on a tail, that is a point where F has a value."""
+def _origins(probes: Probes) -> Iterator[tuple[Vector, float]]:
+    """Where x may have come from, and the share of F there below which a tail is faint.
+
+    If x began on a tail, that is a point where F has a value. It may be far off, so its size says
+    nothing, and only underflow counts.
+    """
     x, x0 = probes.x, probes.problem.x0
-    yield x0
-    yield np.zeros(x.size)
+    yield x0, TUNING.faint
+    yield np.zeros(x.size), TUNING.faint
     if probes.at.F.any() or probes.y.size:
         return
     for sign in (1, -1):
         points = (x0 + sign * 2.0**k * probes.unit for k in range(TUNING.doublings))
-        yield next((z for z in points if (np.abs(probes.F(probes.inside(z))) > 0).any()), x)
+        yield next((z for z in points if (np.abs(probes.F(probes.inside(z))) > 0).any()), x), 0.0
 
 
 def _rows_stop(probes: Probes, outward: Vector) -> bool:
@@ -85,7 +93,7 @@ def _weakens(probes: Probes, fades: Mask, outward: Vector) -> Mask:
     return fades & (share < TUNING.weaker)
 
 
-def _ends_a_tail(probes: Probes, suspects: Mask, outward: Vector) -> Mask:
+def _ends_a_tail(share: float, probes: Probes, suspects: Mask, outward: Vector) -> Mask:
     """Whether F is 0 further out too, and only just above 0 on the way back.
 
     Such a 0 is underflow or cancellation. That of min(0, x) is a true solution.
@@ -96,9 +104,11 @@ def _ends_a_tail(probes: Probes, suspects: Mask, outward: Vector) -> Mask:
     suspects = suspects & (probes.F_after(beyond * outward) == 0)
     if not suspects.any():
         return suspects
-    at_origin = np.abs(probes.F_after(-outward))
-    suspects = suspects & (at_origin > 0)
-    faint = np.maximum(TUNING.faint * at_origin, TUNING.underflow)
+    F = probes.F_after(-outward)
+    at_origin = np.abs(F)
+    # A tail that pushes x against its bound holds it there, however faint it is.
+    suspects = suspects & (at_origin > 0) & ~(on_bound & (F * outward < 0))
+    faint = np.maximum(share * at_origin, TUNING.underflow)
     for k in range(1, TUNING.most_looks):
         if not suspects.any():
             break

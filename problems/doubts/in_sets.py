@@ -66,11 +66,11 @@ class SetParts:
 
     def _extents(self, size: Vector) -> Vector:
         """The size of x in each part. Where that may be a blurred 0, the other parts set it."""
-        domain, own = self.domain, self._norms(size)
+        domain, own = self.domain, self._norms(self.probes.x)
         common = float(np.linalg.norm(size[self.held])) or _SMALLEST_SIZE
         width = domain.pooled(domain.ub - domain.lb)
-        holds_zero = self._norms(self.probes.inside(0 * size)) == 0
-        extent = np.where(holds_zero, np.minimum(common, width), own)
+        least = self._norms(self.probes.inside(0 * size))
+        extent = np.where(least == 0, np.minimum(common, width), np.maximum(own, least))
         return np.where(extent > 0, extent, common)
 
     def _norms(self, v: Vector) -> Vector:

@@ -42,8 +42,10 @@ class Probes:
     @cached_property
     def unit(self) -> Vector:
         """What counts as large for a variable whose value says nothing, being nearly 0."""
-        start = np.abs(self.problem.x0)
-        return np.maximum(start, min(1.0, start.max()) or 1.0)
+        problem = self.problem
+        start, most = np.abs(problem.x0), np.maximum(-problem.lb, problem.ub)
+        guess = np.maximum(start, min(1.0, start.max()) or 1.0)
+        return np.where(most > 0, np.minimum(guess, most), guess)
 
     def F(self, x: Vector) -> Vector:
         try:

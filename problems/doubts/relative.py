@@ -258,8 +258,12 @@ class _Terms:
         if probes.y.size:
             # Tiny multipliers have no start to go by, so the other conditions set their unit.
             force = min(1.0, float(self.T.max())) if at.F.any() else 1.0
-            pull = transposed_times(absolute(at.J), np.abs(probes.y))
+            size, y = absolute(at.J), np.abs(probes.y)
+            pull = transposed_times(size, y)
             is_faint = pull <= TUNING.tiny * force
+            # A multiplier that bears a load in one condition is no blurred 0 in another.
+            bears = y * times(size, np.where(is_faint, 0.0, 1.0)) > TUNING.tiny * force
+            is_faint &= transposed_times(size, y * bears) <= TUNING.tiny * pull
             gradient = gradient + np.where(is_faint, 0.0, probes.pull(at.x + step))
             lift = lift + force * (is_faint & (pull > TUNING.tiny * self.T))
 

@@ -8,7 +8,7 @@ from ...problems.problem import Problem
 from ...problems.vectors import Vector
 from ..core.certificates import proof
 from ..core.model import Model
-from ..result import Cause
+from ..result import Cause, Stop
 from .convexity import program_seems_convex
 from .curved import curved_conflict
 from .kinks import kinked_row
@@ -26,15 +26,17 @@ def diagnose(model: Model, best: Vector, last: Vector, began: float) -> Cause | 
     """What kept a solve from a solution, given its best and last points; None if nothing shows."""
     problem = model.stated
     seconds = min(max(_LEAST_SECONDS, time.perf_counter() - began), model.budget.time_left())
-    return (
-        proof(model, _MOST_ENTRIES, seconds)
-        or _wrong_jacobian(problem)  # before the causes that rest on the rows' Jacobian
-        or conflict_with_domain(model, best)
-        or curved_conflict(model, best)
-        or endless_ray(problem, best, last, model.tol)
-        or endless_curve(model, problem.x0)
-        or kinked_row(problem, best)
-    )
+    with suppress(Stop):  # a limit is met
+        return (
+            proof(model, _MOST_ENTRIES, seconds)
+            or _wrong_jacobian(problem)  # before the causes that rest on the rows' Jacobian
+            or conflict_with_domain(model, best)
+            or curved_conflict(model, best)
+            or endless_ray(problem, best, last, model.tol)
+            or endless_curve(model, problem.x0)
+            or kinked_row(problem, best)
+        )
+    return None
 
 
 def early_cause(model: Model, best: Vector, last: Vector) -> Cause | None:

@@ -39,8 +39,11 @@ class Violations:
 
 
 def seems_convex(function: Callable[[Vector], Any], problem: Problem, x: Vector) -> bool:
-    """Whether every entry of the function passes the midpoint test in the bounds around x."""
-    random = np.random.default_rng(0)
+    """Whether every entry of the function passes the midpoint test in the bounds around x.
+
+    One that is level at all samples may still have a narrow well, so that shows nothing.
+    """
+    random, varies = np.random.default_rng(0), np.False_
     for k in range(_SAMPLES):
         radius = _RADII[k % len(_RADII)] * np.maximum(np.abs(x), 1)
         low, high = np.maximum(problem.lb, x - radius), np.minimum(problem.ub, x + radius)
@@ -49,7 +52,8 @@ def seems_convex(function: Callable[[Vector], Any], problem: Problem, x: Vector)
         slack = _ROUNDING * (np.abs(at_a) + np.abs(at_b))
         if np.any(between > (at_a + at_b) / 2 + slack):
             return False
-    return True
+        varies = varies | (np.abs(at_a - at_b) > slack)
+    return bool(np.all(varies))
 
 
 def program_seems_convex(problem: Problem, x: Vector) -> bool:

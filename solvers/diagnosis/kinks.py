@@ -36,7 +36,7 @@ def kinked_row(problem: Problem, x: Vector) -> Cause | None:
 
 def _jump_between(problem: Problem, a: Vector, b: Vector) -> int | None:
     """Keep the half of the segment that bends most, of three that overlap."""
-    changes, row = [], 0
+    changes, row, ends = [], 0, (a, b)
     for k in range(_HALVINGS):
         points = np.linspace(a, b, 5)
         values = np.array([problem.rows.values(point) for point in points])
@@ -46,4 +46,6 @@ def _jump_between(problem: Problem, a: Vector, b: Vector) -> int | None:
         changes.append(bends[half, row] * 2**k)
         a, b = points[half], points[half + 2]
     last = changes[_HALVINGS // 2 :]
+    if np.array_equal(a, ends[0]) or np.array_equal(b, ends[1]):
+        return None  # The slope grows towards a bound, as that of x·log x does.
     return int(row) if max(last) < _STEADY * min(last) else None

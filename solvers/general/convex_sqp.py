@@ -31,7 +31,8 @@ class _SqpTuning:
     steps: int = 80  # Rosenbrock's valley takes about 25, and Wood's function 40.
     pivots: int = 20  # for one linearisation
     flat: float = 1e-7  # of the largest curvature: less is rounding, or the error of differences
-    stiffness: float = 10.0  # ρ, as a multiple of the largest curvature
+    # ρ, as a multiple of the largest curvature: the first that makes the sum definite, if any does
+    stiffness: tuple[float, ...] = (1e1, 1e3, 1e5)
     margin: float = 2.0  # ν over the multiplier
     armijo: float = 1e-4
     rounding: float = 1e-13  # of φ, which near a solution changes by less than that
@@ -43,7 +44,7 @@ TUNING = _SqpTuning()
 
 
 def applies(kkt: KKT) -> bool:
-    return kkt.size <= TUNING.most_unknowns and kkt.model.problem.minimises
+    return kkt.n > 0 and kkt.size <= TUNING.most_unknowns and kkt.model.problem.minimises
 
 
 def is_concave(kkt: KKT, point: Point) -> bool:
@@ -79,7 +80,7 @@ def sqp(kkt: KKT, point: Point) -> Iterator[Iterate]:
             "rows. Use method='auto'.",
         )
     merit = _Merit(kkt)
-    for _ in range(TUNING.steps):
+    for _ in range(TUNING.steps if kkt.n else 0):
         try:
             J, lowest = convex_model(kkt, point, kkt.jacobian(point))
         except Undefined:
@@ -107,7 +108,9 @@ def convex_model(kkt: KKT, point: Point, J: Jacobian) -> tuple[Jacobian, float]:
     A = K[n:, :n][is_inside[n:]] * scales.column[:n]  # the rows that have a multiplier
     A /= np.linalg.norm(A, axis=1, keepdims=True) + 1e-300
     if not _is_convex(model):
-        H += TUNING.stiffness * largest * (A.T @ A + np.diag(is_held[:n]))
+        across = largest * (A.T @ A + np.diag(is_held[:n]))
+        enough = (rho for rho in TUNING.stiffness if lapack.dpotrf(H + rho * across)[1] == 0)
+        H += next(enough, TUNING.stiffness[0]) * across
     values, vectors = np.linalg.eigh(H)
     sizes = np.maximum(np.abs(values), TUNING.flat * largest)
     K[:n, :n] = (vectors * sizes) @ vectors.T / unit

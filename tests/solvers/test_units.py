@@ -34,6 +34,10 @@ SMALL_UNITS = {
         [7 / 9, 2 / 9],
     ),
     "simplex": (Problem.affine(SMALL_M, [0, 0], domain=sets.Simplex(2)), [7 / 9, 2 / 9]),
+    "tiny simplex": (
+        Problem(lambda x: [3e6, 4e6], [0, 0], domain=sets.Simplex(2, 1e-7)),
+        [1e-7, 0],
+    ),
     "ball": (Problem(lambda x: 1e-8 * towards(x), [0, 0], domain=sets.Ball(2)), [0.8, 0.6]),
     "row": (
         Problem(towards, [4, 3], constraints=LinearConstraint([[1e-8, 1e-8]], ub=1e-8)),
@@ -131,6 +135,30 @@ def test_multipliers_are_refitted_for_a_set_in_small_units(small):
     problem = Problem.affine(M, q, domain=domain, constraints=rows)
     assert verdict(problem, np.array([1 / 3, 0.96, 0.28]), 1e-4, np.zeros(1)).doubt == ""
     assert "units" in verdict(problem, np.array([1 / 3, 1, 0]), 1e-4, np.zeros(1)).doubt
+
+
+def test_a_small_multiplier_that_bears_all_of_F_is_no_blurred_zero():
+    """Minimise −x₀ with exp(x₀) ≤ x₁ ≤ 10¹². At x₁ = 10⁸ the multiplier is 10⁻⁸."""
+    row = NonlinearConstraint(lambda x: np.exp(x[0]) - x[1], -inf, 0)
+    problem = Problem(lambda x: [-1, 0], [0, 1], ub=[inf, 1e12], constraints=row)
+    assert "units" in verdict(problem, np.array([np.log(1e8), 1e8]), 1e-6, np.array([1e-8])).doubt
+
+
+def test_a_loose_tol_does_not_pass_a_start_that_has_no_right_digit():
+    problem = Problem(lambda x: [1e12 * (x[0] - 1), x[1] - 0.5], [1, 0])
+    assert solve(problem, tol=1).x == pytest.approx([1, 0.5], rel=1e-2)
+
+
+@pytest.mark.parametrize("power", [3, 4])
+def test_the_level_side_of_a_hinge_is_no_tail(power):
+    for kink in np.linspace(0.5, 5, 100):
+        problem = Problem(lambda x, kink=kink: np.maximum(x - kink, 0) ** power, [0])
+        assert verdict(problem, problem.x0, 1e-6).doubt == ""
+
+
+def test_a_tail_that_pushes_against_a_bound_is_a_solution():
+    problem = Problem(lambda x: -np.exp(-x), [0], lb=0, ub=1000)
+    assert verdict(problem, np.array([1000.0]), 1e-6).doubt == ""
 
 
 def forced_to_zero(limit):

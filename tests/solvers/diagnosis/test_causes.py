@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog
+from scipy.special import xlogy
 
 from vibench.problems import Problem, sets
 from vibench.solvers import solve
 from vibench.solvers.core.farkas import Inequalities, certificate
+from vibench.solvers.diagnosis import causes
+from vibench.solvers.result import Status, Stop
 
 inf = np.inf
 DECIMAL = LinearConstraint([[0.1, 0.7], [-0.3, 0.2], [0.4, -1.1], [1, 1]], ub=[-1, -1, -1, 50])
@@ -183,6 +186,15 @@ def test_the_curve_may_be_an_equality_and_the_objective_may_be_left_out():
     "problem",
     [
         leftmost(np.square, top=1e18),
+        Problem(
+            lambda x: [-1, 0],
+            [0, 0],
+            objective=lambda x: -x[0],
+            constraints=[
+                NonlinearConstraint(lambda x: x[0] ** 2 - x[1], -inf, 0),
+                LinearConstraint([[0, 1]], ub=1e15),
+            ],
+        ),
         leftmost(lambda t: 1 / (5 - t) if t < 5 else np.nan),  # x₀ only tends to 5
         Problem(
             lambda x: [-1, 1e-5],  # the minimiser is (5·10⁴, 2.5·10⁹)
@@ -283,6 +295,34 @@ def test_a_failure_names_a_row_with_a_kink(row, has_kink):
     problem = Problem(lambda x: x - 9, [1, 0.3], constraints=rows, constraint_names=["turnover"])
     message = solve(problem, lambda problem, tol: problem.x0).message
     assert ("turnover has a kink" in message) == has_kink
+
+
+def test_a_slope_that_grows_towards_a_bound_is_no_kink():
+    rows = NonlinearConstraint(lambda x: xlogy(x, x).sum(), -inf, -1)
+    problem = Problem(identity, [0.3, 0.3, 0.4], lb=0, constraints=rows)
+    assert "kink" not in solve(problem, lambda problem, tol: problem.x0).message
+
+
+def test_a_row_that_is_level_near_the_start_is_not_taken_for_convex():
+    rows = NonlinearConstraint(lambda x: np.exp(-(x - 10) @ (x - 10)), 0.5, inf)
+    assert "another x0" in solve(Problem(identity, np.zeros(3), constraints=rows)).message
+
+
+def test_a_limit_that_is_met_during_the_diagnosis_costs_only_the_diagnosis(monkeypatch):
+    def out_of_time(model, x):
+        raise Stop(Status.TIME_LIMIT, "The time is up.")
+
+    monkeypatch.setattr(causes, "curved_conflict", out_of_time)
+    problem = Problem(identity, [0, 0], constraints=[disc(0), disc(3)])
+    result = solve(problem, lambda problem, tol: problem.x0)
+    assert (result.status, result.diagnosis) == ("stopped", "")
+
+
+@pytest.mark.parametrize(("least", "status"), [(3, "infeasible"), (0, "solved")])
+def test_a_program_whose_variables_are_all_fixed(least, status):
+    rows = LinearConstraint([[1, 1]], least)
+    problem = Problem.affine(np.eye(2), [1, 1], lb=1, ub=1, constraints=rows)
+    assert solve(problem, multipliers=[-1]).status == status
 
 
 def test_an_outside_solver_keeps_its_status_and_gains_the_diagnosis():

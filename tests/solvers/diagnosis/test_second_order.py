@@ -24,6 +24,13 @@ def wells(x0, unit=1.0, **keywords):
     return Problem(lambda x: unit * (4 * x**3 - 2 * x), x0, objective=objective, **keywords)
 
 
+def stretched_wells(unit):
+    plain = wells([0])
+    return Problem(
+        lambda x: plain.F(x / unit) / unit, [0], objective=lambda x: plain.objective(x / unit)
+    )
+
+
 def large_saddle(n=1000):
     M = sp.diags_array([1.5, 1.0, 1.5], offsets=[-1, 0, 1], shape=(n, n))
     return Problem.affine(M, np.zeros(n), lb=-1, ub=1)
@@ -52,6 +59,32 @@ STATIONARY = {
             constraints=LinearConstraint([[1, 1, 1]], ub=6),
         ),
         -8,
+    ),
+    "tiny box": (Problem.affine([[-1e10]], [0], lb=-1e-5, ub=1e-5), -0.5),
+    "uneven box": (
+        Problem.affine([[1e8, 2], [2, 1e-8]], [0, 0], lb=[-1e-4, -1e4], ub=[1e-4, 1e4]),
+        -1,
+    ),
+    "many ways down": (Problem.affine(-np.eye(30), np.zeros(30), lb=-1, ub=1), -15),
+    "wells far apart": (stretched_wells(1e7), -0.25),
+    "wells close together": (stretched_wells(1e-6), -0.25),
+    "large circle without jac": (
+        Problem(
+            lambda x: [1, 0],
+            [300, 0],
+            objective=lambda x: x[0],
+            constraints=NonlinearConstraint(lambda x: x @ x, 9e4, 9e4),
+        ),
+        -300,
+    ),
+    "outside a disc": (
+        Problem.affine(
+            np.diag([2, 4]),
+            [0, 0],
+            [0, 1],
+            constraints=NonlinearConstraint(lambda x: x @ x, 1, np.inf),
+        ),
+        1,
     ),
 }
 

@@ -106,3 +106,11 @@ def test_an_objective_that_does_not_belong_to_F_costs_auto_no_answer():
 )
 def test_it_needs_a_small_program(problem):
     assert solve(problem, "sqp").status == "not-applicable"
+
+
+@pytest.mark.parametrize("margin", [1e-1, 1e-3])
+def test_a_hessian_that_is_barely_definite_along_its_row_is_left_as_it_is(margin):
+    H = np.array([[1 + margin, 1, 1], [1, 1, -1], [1, -1, 0]])
+    row = LinearConstraint([[0, 0, 1]], 0, 0)
+    problem = Problem.affine(H, -H @ [1, 1, 0], [1.01, 0.99, 0], constraints=row)
+    assert solve(problem, "sqp", tol=1e-10, max_iter=3).x == pytest.approx([1, 1, 0], abs=1e-6)
