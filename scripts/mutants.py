@@ -3,10 +3,10 @@
     python scripts/mutants.py --count 40 --seed 0
 
 Each mutant is applied to a temporary copy of the packages, never to the checkout. A mutant that
-fails a test, or makes one hang, is killed. It meets the tests nearest to its file first. If it
-survives them, it is compared with the original on a few problems, and if that shows a change, it
-meets the other tests. The comparison can miss a change, so the share of all mutants that were
-killed is printed too, and each survivor with its diff.
+fails a test, or makes one hang, is killed. It meets the tests nearest to its file first, and then
+the others. A survivor is compared with the original on a few problems, to see whether it changes
+behaviour. The comparison can miss a change, so the share of all mutants that were killed is
+printed too, and each survivor with its diff.
 """
 
 import argparse
@@ -269,11 +269,10 @@ class Judge:
         file.write_bytes(mutated)
         try:
             near = nearest(self.tests, mutant.path)
-            if death := self._death(near):
+            others = [test for test in self.tests if test not in near]
+            if death := self._death(near) or self._death(others):
                 return death
-            if self.code.fingerprint() == self.original:
-                return SAME, ""
-            return self._death([test for test in self.tests if test not in near]) or (CHANGED, "")
+            return SAME if self.code.fingerprint() == self.original else CHANGED, ""
         finally:
             file.write_bytes(source)
 

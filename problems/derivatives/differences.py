@@ -51,6 +51,7 @@ class StepTuning:
     longer_steps: tuple[float, ...] = (100.0, 1.0, 1e-2)  # in units of the variable's size
     # Second differences.
     clear_bend: float = 100.0  # times its rounding error
+    parabolic: float = 0.2  # A parabola's bend halves with the step. This share of it may differ.
     # Each stretch lifts a bend 10⁶ times further above rounding, and still ends well short of it.
     stretches: tuple[float, ...] = (1e3, 1e6, 1e9)
 
@@ -131,21 +132,7 @@ class Differences:
     def bending_steps(self, function: Function, x: Vector, value: Vector, h: Vector) -> Vector:
         """The steps h, but longer where only that lifts a variable's curvature above rounding."""
         with np.errstate(all="ignore"):
-            at = _Quotients(self, function, x, value)
-
-            def bends(step: Vector) -> Any:
-                far, near = at.first_order(step), at.first_order(step / 2)
-                is_clear = np.abs(far - near) > TUNING.clear_bend * at.noise(near, step)
-                return self.stencil.column_sums(is_clear) > 0
-
-            best, is_straight = h, ~bends(h)
-            for stretch in TUNING.stretches:
-                if not is_straight.any():
-                    break
-                long = np.minimum(stretch * h, np.maximum(at.ub - x, x - at.lb) / 2)
-                found = is_straight & bends(long * is_straight)
-                best, is_straight = np.where(found, long, best), is_straight & ~found
-            return best
+            return _lengthened_until_bent(_Quotients(self, function, x, value), h)
 
 
 class _Quotients:
@@ -308,3 +295,26 @@ def _with_drowned_entries_mended(at: _Quotients, J: Vector, h: Vector) -> tuple[
         steps = np.where(stencil.column_sums(~agrees) == 0, np.maximum(steps, long), steps)
         J, error = np.where(drowned & agrees, far, J), np.where(drowned & agrees, new_error, error)
     return J, steps
+
+
+def _lengthened_until_bent(at: _Quotients, h: Vector) -> Vector:
+    """A long step is believed only if its bend is a parabola's, too faint to have shown at h."""
+    columns, of_column = at.stencil.column_sums, at.stencil.of_column
+    J = at.first_order(h)
+    hidden = TUNING.clear_bend * at.noise(J, h)
+    best, is_open = h, columns(np.abs(J - at.first_order(h / 2)) > hidden) == 0
+    for stretch in TUNING.stretches:
+        if not is_open.any():
+            break
+        long = is_open * np.minimum(stretch * h, np.maximum(at.ub - at.x, at.x - at.lb) / 2)
+        try:
+            far, half, quarter = (at.first_order(long / k) for k in (1, 2, 4))
+        except Exception:  # no solver asked for points so far off, so they may not fail the solve
+            break
+        bend, ratio = np.abs(far - half), of_column(h / long)
+        is_clear = bend > TUNING.clear_bend * at.noise(J, long)
+        is_even = np.abs(far - half - 2 * (half - quarter)) <= TUNING.parabolic * bend
+        has_bent = is_open & (columns(is_clear) > 0)
+        is_sound = columns(is_clear & ~(is_even & (bend * ratio <= hidden))) == 0
+        best, is_open = np.where(has_bent & is_sound, long, best), is_open & ~has_bent
+    return best

@@ -39,6 +39,7 @@ class CurvatureTuning:
     faint: float = 1e-9
     confirmed: float = 0.5  # the share of the predicted fall that the objective must show
     rounding: float = 1e-13  # of the objective's value
+    multiplier_error: float = 1e-3  # the share of y that may be wrong in a point without doubt
     most_passes: int = 10  # of scaling; each halves the number of decades by which a row is off
     even: float = 0.1  # the least size of a row that needs no further pass
     # Where x is 0 its size is a guess, so steps of every length are tried in the end.
@@ -272,7 +273,7 @@ def _confirmed(probes: Probes, H: Matrix, direction: Vector) -> Vector | None:
         if not curvature < (0 if is_quadratic else -TUNING.faint / t**2 * largest):
             break
         step = probes.inside(x + t * direction) - x
-        fall = here - lagrangian(probes, x + step)
+        fall = sure_fall(probes, here, step)
         predicted = -curvature * t * t / 2
         if fall > max(TUNING.confirmed * predicted, TUNING.rounding * abs(here)):
             return step
@@ -285,7 +286,7 @@ def _confirmed_in_any_units(
     """The longest step of any size whose fall is as predicted, and far more than Σ gᵢ²/|Hᵢᵢ|."""
     x, at, curvature = probes.x, probes.at, direction @ (H @ direction)
     diagonal = np.abs(H.diagonal())
-    left = np.minimum(np.abs(probes.gradient), probes.gap * diagonal)
+    left = np.fmin(np.abs(probes.gradient), probes.gap * diagonal)
     explained = (left**2 / np.where(diagonal > 0, diagonal, 1.0)).sum()
     least = max(TUNING.unexplained * explained, TUNING.rounding * abs(here))
     for t in np.logspace(TUNING.decades, -TUNING.decades, 2 * TUNING.decades + 1):
@@ -297,10 +298,20 @@ def _confirmed_in_any_units(
             room = times(size, TUNING.astray * np.abs(x) + TUNING.flat * np.abs(step))
             if not (np.maximum(at.cl - c, c - at.cu) <= room).all():
                 continue
-        fall = here - lagrangian(probes, x + step)
+        fall = sure_fall(probes, here, step)
         if abs(fall - predicted) < TUNING.confirmed * predicted:
             return step
     return None
+
+
+def sure_fall(probes: Probes, here: float, step: Vector) -> float:
+    """The fall of the Lagrangian from its value `here`, or 0 if an error in y could cause it."""
+    end, at = probes.x + step, probes.at
+    fall = here - lagrangian(probes, end)
+    if probes.problem.rows.is_linear:
+        return fall
+    bends = np.abs(probes.c(end) - at.c - times(at.J, step))
+    return fall if fall > TUNING.multiplier_error * np.abs(probes.y).dot(bends) else 0.0
 
 
 def lagrangian(probes: Probes, x: Vector) -> float:

@@ -6,7 +6,7 @@ Derivatives cannot tell such a point from a minimiser, so the objective's values
 import numpy as np
 
 from ..vectors import Vector, irregular
-from .curvature import TUNING, lagrangian
+from .curvature import TUNING, lagrangian, sure_fall
 from .probes import Probes
 
 _LONG, _SHORT = 1e-1, 1e-2  # steps, as shares of x, at which the objective must be lower
@@ -25,7 +25,7 @@ def fall_from_flat(probes: Probes) -> Vector | None:
 
     def fall(step: Vector) -> float:
         end = probes.inside(x + step)
-        return here - lagrangian(probes, end) if probes.meets_rows(end) else np.nan
+        return sure_fall(probes, here, end - x) if probes.meets_rows(end) else np.nan
 
     for d in (direction, -direction):
         falls = (short := fall(_SHORT * d)) > rounding and fall(_LONG * d) > _STEEPER * short

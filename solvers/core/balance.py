@@ -13,6 +13,7 @@ from .kkt import KKT, Point
 from .scaling import Scales, equilibrate, power_of_two
 
 _LOPSIDED = 1e4  # The sizes are rough guesses, and the methods cope with a smaller ratio.
+_LOW = 0.1  # Most costs may be penalties of 10¹⁰, and most limits may stand for none.
 _RESIDUE = 1e-12  # of the largest size: data files hold 1e-16 for 0
 
 
@@ -52,14 +53,17 @@ def _alpha(scales: Scales, kkt: KKT, point: Point, J: Jacobian) -> float:
     if _LOPSIDED * curvature > 1 and most_dual < _LOPSIDED * most_primal:
         return 1.0
     widths = ((kkt.upper - kkt.lower) / column)[:n]
-    width = _typical(widths[widths < np.inf])
+    widths = widths[widths < np.inf]
     # A limit that holds at the start may be a 10¹² that stands for none, so it is asked last.
     holds = np.where(point.G > 0, kkt.lower == 0, kkt.upper == 0)[n:]
     needed = np.concatenate([z[:n], G[n:] * ~holds])
-    size = _typical(needed) or _typical(G[n:]) or width
+    size = _modest(needed) or _modest(G[n:]) or _modest(widths)
     force = max(most_dual, curvature * size)
     if not size > _LOPSIDED * force > 0:
-        size, force = max(most_primal, width), _typical(dual)
+        size, force = (
+            max(most_primal, float(np.median(widths)) if widths.size else 0.0),
+            _modest(dual),
+        )
         if not force > _LOPSIDED * size > 0:
             return 1.0
     return float(power_of_two(np.sqrt(size / force)))
@@ -71,7 +75,7 @@ def _shifted(scales: Scales, n: int, alpha: float) -> Scales:
     return Scales(row, row if scales.row is scales.column else scales.column * shift)
 
 
-def _typical(sizes: Vector) -> float:
-    """The median of the sizes that are not 0; 0 if there are none."""
+def _modest(sizes: Vector) -> float:
+    """A low quantile of the sizes that are not 0; 0 if there are none."""
     kept = sizes[sizes > _RESIDUE * sizes.max(initial=0)]
-    return float(np.median(kept)) if kept.size else 0.0
+    return float(np.quantile(kept, _LOW)) if kept.size else 0.0

@@ -71,11 +71,12 @@ class Divergence:
 
     @cached_property
     def _rows(self) -> Weigher:
-        return Weigher(_linear_system(self._model.problem))
+        return Weigher(_linear_system(self._model.problem), self._model.check_time)
 
     @cached_property
     def _signs(self) -> Weigher:
-        return Weigher(_sign_system(self._model.problem, self._rows.system.A))
+        system = _sign_system(self._model.problem, self._rows.system.A)
+        return Weigher(system, self._model.check_time)
 
 
 def proof(model: Model, most_entries: int, seconds: float) -> Cause | None:

@@ -5,6 +5,7 @@ such as 0.1 is rounded in binary, so rows that cancel on paper cancel here only 
 A certificate is accepted if it is exact for a matrix within 64 roundings of the given one.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -26,8 +27,10 @@ class FarkasTuning:
     scaling_passes: int = 10  # of least squares on logarithms; a rough fit is enough
     most_pivots: int = 10_000
     most_dense: int = 1_000_000  # entries, for the least squares that polish the weights
+    most_products: int = 100  # for larger ones; along a chain of rows they could take minutes
     # A method's weights below these shares of the largest are dropped, so that few rows are named.
     dropped: tuple[float, ...] = (0.5, 1e-1, 1e-2, 1e-4, 1e-6, 0.0)
+    decimals: int = 2  # of the largest weight, which an iterate has right after a few steps
 
 
 TUNING = FarkasTuning()
@@ -74,8 +77,8 @@ def certificate(system: Inequalities, seconds: float) -> Certificate | None:
 class Weigher:
     """Tries weights from elsewhere on one system. Most are refused for the price of a product."""
 
-    def __init__(self, system: Inequalities) -> None:
-        self.system = system
+    def __init__(self, system: Inequalities, check_time: Callable[[], None]) -> None:
+        self.system, self._check_time = system, check_time
 
     def certificate(self, weights: Vector, tol: float) -> Certificate | None:
         """A checked proof of a shortfall above tol, from as few of these weights as will do."""
@@ -86,10 +89,9 @@ class Weigher:
             or (scaled := self._scaled) is None
         ):
             return None
-        w = np.concatenate([weights, -weights])[scaled.kept] / scaled.rows
-        for share in TUNING.dropped:
-            found = _checked(scaled, w * (w > share * w.max()), weights.size)
-            if found and found.shortfall > tol:
+        for w in _simplified(np.concatenate([weights, -weights])[scaled.kept], scaled.rows):
+            self._check_time()
+            if (found := _checked(scaled, w, weights.size)) and found.shortfall > tol:
                 return found
         return None
 
@@ -108,6 +110,18 @@ class Weigher:
     @cached_property
     def _scaled(self) -> _Scaled | None:
         return _equilibrated(self.system)
+
+
+def _simplified(weights: Vector, rows: Vector) -> Iterator[Vector]:
+    """The weights of the scaled rows: only the largest, then ever more, then all rounded.
+
+    Those of a network or a rigid motion are equal, and rounding makes them exactly so.
+    """
+    w = weights / rows
+    cuts = {w[w > share * w.max()].min(initial=np.inf) for share in TUNING.dropped}
+    for least in sorted(cuts, reverse=True):
+        yield w * (w >= least)
+    yield np.round(weights / weights.max(), TUNING.decimals) / rows
 
 
 def _checked(scaled: _Scaled, w: Vector, m: int) -> Certificate | None:
@@ -188,6 +202,6 @@ def _polished(G: Matrix, w: Vector) -> Vector:
         if used.size * cancelling.size <= TUNING.most_dense:
             change = np.linalg.lstsq(B.T.toarray(), left, rcond=TUNING.nearly_cancelled)[0]
         else:
-            change = lsqr(B.T, left)[0]
+            change = lsqr(B.T, left, iter_lim=TUNING.most_products)[0]
         w[used] *= np.maximum(1 - change, 0)
     return w

@@ -119,3 +119,22 @@ def test_a_large_program_that_is_paid_to_waste_power_is_unbounded():
     result = solve(model.program(), max_iter=60)
     assert (result.status, result.diagnosis) == ("infeasible", "unbounded")
     assert "along x[50], x[6050] and x[9050]." in result.message
+
+
+@pytest.mark.parametrize("penalty", [1e7, 1e10])
+def test_penalties_on_most_variables_are_not_taken_for_the_units_of_the_costs(penalty):
+    random = np.random.default_rng(0)
+    A, slack = random.normal(size=(40, 50)), np.eye(40)
+    b = A @ random.random(50)
+    rows = LinearConstraint(np.hstack([A, slack, -slack]), b, b)
+    M, q = np.diag(np.repeat([1.0, 0], [50, 80])), np.append(random.random(50), [penalty] * 80)
+    result = solve(Problem.affine(M, q, lb=0, constraints=rows), "interior-point")
+    exact = solve(Problem.affine(np.eye(50), q[:50], lb=0, constraints=LinearConstraint(A, b, b)))
+    assert result.x[:50] == pytest.approx(exact.x, abs=1e-4)
+    assert result.nfact <= 20
+
+
+def test_a_long_chain_that_nothing_holds_is_unbounded():
+    slopes = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(7999, 8000))
+    result = solve(Problem.lcp(slopes.T @ slopes, -np.ones(8000)), max_iter=60)
+    assert (result.status, result.diagnosis) == ("infeasible", "unbounded")

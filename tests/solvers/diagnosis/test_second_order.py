@@ -77,6 +77,15 @@ STATIONARY = {
         ),
         -300,
     ),
+    "twist in small units": (
+        Problem(
+            lambda x: 1e12 * x[::-1] + 4e24 * x**3,
+            [0, 0],
+            jac=lambda x: 1e12 * np.eye(2)[::-1] + np.diag(12e24 * x**2),
+            objective=lambda x: 1e12 * x.prod() + 1e24 * (x**4).sum(),
+        ),
+        -0.125,
+    ),
     "outside a disc": (
         Problem.affine(
             np.diag([2, 4]),
@@ -162,3 +171,11 @@ def test_a_bound_that_is_held_only_by_rounding_hides_no_way_down():
     """At (0, 1) the slope in x₀ is 0, and the objective is −x₀² along it."""
     problem = Problem.affine([[-2, -2], [-2, 0]], [2, -1], lb=0, ub=1)
     assert "saddle" in verdict(problem, np.array([0, 1 - 1e-10]), 1e-6).doubt
+
+
+@pytest.mark.parametrize("error", [-1e-9, 1e-9])
+def test_an_inexact_multiplier_makes_no_saddle_of_a_valley_along_a_curved_row(error):
+    """x₀² − x₁ is 0 all along x₁ = x₀², and positive on the feasible side."""
+    row = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, -np.inf, 0, jac=lambda x: [-2 * x[0], 1])
+    problem = Problem.affine(np.diag([2, 0]), [0, -1], constraints=row)
+    assert verdict(problem, np.zeros(2), 1e-6, np.array([1 + error])).doubt == ""
