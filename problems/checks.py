@@ -89,7 +89,8 @@ def matrix(
         stored, data = value.indptr[-1], entries(value)
         result = with_values(value, data[:stored].copy())
         result.indices, result.indptr = value.indices[:stored].copy(), value.indptr.copy()
-        result.has_canonical_format = result.has_sorted_indices = False  # they may be out of date
+        for remembered in ("_has_canonical_format", "_has_sorted_indices"):  # perhaps out of date
+            vars(result).pop(remembered, None)
         result.sum_duplicates()
     elif sp.issparse(value):
         if value.dtype.kind == "c":

@@ -58,6 +58,14 @@ def with_values(A: Matrix, values: Vector) -> Matrix:
     return other
 
 
+def unchecked(blank: Matrix, values: Vector, indices: Indices, starts: Indices) -> Matrix:
+    """A square matrix in the format of `blank`, from parts that are known to be sound."""
+    n, made = starts.size - 1, with_values(blank, values)
+    made.indices, made.indptr = indices.astype(np.int32), starts.astype(np.int32)
+    made._shape = (n, n)
+    return made
+
+
 def absolute(A: Matrix) -> Matrix:
     """|A|, entry by entry."""
     return np.abs(A) if isinstance(A, np.ndarray) else with_values(A, np.abs(A.data))

@@ -21,7 +21,7 @@ def balanced(scales: Scales, kkt: KKT, point: Point, J: Jacobian) -> Scales:
     """The scales, or others if even cautious guesses put x and its multipliers far apart."""
     if not 0 < kkt.n < kkt.size:
         return scales
-    if J.symmetric:
+    if J.symmetric and _LOPSIDED * scales.column[: kkt.n].min() ** 2 < 1:
         scales = _without_large_costs(kkt, point, J) or scales
     alpha = _alpha(scales, kkt, point, J)
     return scales if alpha == 1 else _shifted(scales, kkt.n, alpha)
@@ -61,7 +61,7 @@ def _alpha(scales: Scales, kkt: KKT, point: Point, J: Jacobian) -> float:
     force = max(most_dual, curvature * size)
     if not size > _LOPSIDED * force > 0:
         size, force = (
-            max(most_primal, float(np.median(widths)) if widths.size else 0.0),
+            max(most_primal, _quantile(widths, 0.5)),
             _modest(dual),
         )
         if not force > _LOPSIDED * size > 0:
@@ -78,4 +78,9 @@ def _shifted(scales: Scales, n: int, alpha: float) -> Scales:
 def _modest(sizes: Vector) -> float:
     """A low quantile of the sizes that are not 0; 0 if there are none."""
     kept = sizes[sizes > _RESIDUE * sizes.max(initial=0)]
-    return float(np.quantile(kept, _LOW)) if kept.size else 0.0
+    return _quantile(kept, _LOW)
+
+
+def _quantile(sizes: Vector, share: float) -> float:
+    """0 if there are none. NumPy's own takes as long as a step of a small solve."""
+    return float(np.sort(sizes)[int(share * sizes.size)]) if sizes.size else 0.0

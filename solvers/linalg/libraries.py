@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, structural_rank
 from scipy.sparse.linalg import splu
 
-from ...problems.vectors import Matrix, Vector
+from ...problems.vectors import Matrix, Vector, unchecked
 from .allowance import Allowance
 from .dense import DenseLU
 from .factors import Factors, Singular
@@ -53,6 +53,7 @@ def _quiet(library: Any) -> Any:
     return library
 
 
+_BY_COLUMNS = sp.csc_matrix((1, 1))  # QDLDL copies any other class
 _loaded_by: dict[str, int] = {}
 
 
@@ -93,9 +94,8 @@ class Qdldl:
 
     def __init__(self, pattern: Sparsity) -> None:
         self._slots = np.flatnonzero(pattern.columns <= pattern.rows)
-        parts = (np.ones(self._slots.size), pattern.columns[self._slots])
-        starts = self._slots.searchsorted(pattern.starts)
-        self._upper = sp.csc_matrix((*parts, starts), shape=(pattern.n, pattern.n))
+        rows, starts = pattern.columns[self._slots], self._slots.searchsorted(pattern.starts)
+        self._upper = unchecked(_BY_COLUMNS, np.ones(rows.size), rows, starts)
         self._solver: Any = None
 
     def factor(self, values: Vector) -> Factors:

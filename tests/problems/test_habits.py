@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from scipy.optimize import Bounds, NonlinearConstraint
 
 from vibench.problems import Problem, sets
@@ -203,3 +204,10 @@ def test_values_that_an_integer_array_cuts_off_get_a_warning(F, rows):
 
 def test_a_constant_F_may_be_an_integer_array():
     assert solve(Problem(lambda x: np.array([1, -1]), [0, 0], lb=-1, ub=1)).x.tolist() == [-1, 1]
+
+
+def test_a_sparse_matrix_whose_indices_were_replaced_is_summed_again():
+    M = sp.csr_array([[1.0, 2], [0, 3]])
+    M.sum_duplicates()
+    M.indices = np.array([0, 0, 1], dtype=M.indices.dtype)
+    assert Problem.affine(M, [0, 0]).M.data.tolist() == [3, 3]

@@ -71,3 +71,12 @@ def test_a_start_on_a_bound_without_a_value_moves_just_inside(sign, width):
 def test_the_search_for_a_domain_reaches_as_far_as_the_start_is_large(x0):
     problem = Problem(lambda x: np.sqrt(x / x0 - 1.5), np.full(30, x0))
     assert (form_of(problem)[1].x / x0 < 4).all()
+
+
+def test_weights_on_sides_without_a_limit_are_left_out_of_a_proof():
+    """x ≥ 2 and x ≤ 1 conflict. The third row has no lower side, which its weight asks for."""
+    sides = np.array([[2, -np.inf, -np.inf], [np.inf, 1, 9]])
+    system = farkas.Inequalities(sp.csr_array(np.ones((3, 1))), *sides, *np.array([[-9.0], [9]]))
+    found = farkas.Weigher(system, lambda: None).certificate(np.array([-3.0, 3, -3]), 1e-6)
+    assert np.sign(found.weights).tolist() == [-1, 1, 0]
+    assert found.shortfall == pytest.approx(0.5)

@@ -6,7 +6,7 @@ from known_answers import SHAPES, form_of, planted
 from numpy import inf
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from vibench.problems import Problem
+from vibench.problems import Problem, sets
 from vibench.solvers.core.scaling import Scales, equilibrate
 from vibench.solvers.general import convex_sqp, interior_point, semismooth
 from vibench.solvers.general.active_set import solve_linearised
@@ -141,3 +141,26 @@ def test_semismooth_restarts_lie_both_near_and_far_in_the_size_of_the_start(x0):
     distances = abs(np.array(others) - first).max(axis=1) / abs(x0)
     assert 0 < distances.min() < 0.1
     assert 1 < distances.max() < 100
+
+
+def test_a_point_is_moved_into_its_set_if_any_entry_of_F_is_undefined_outside():
+    problem = Problem(lambda x: [np.sqrt(1.5 - x @ x), 1], [0, 0], domain=sets.Ball(2))
+    point = Inclusion(form_of(problem)[0].model).at(np.ones(2))
+    assert point.x == pytest.approx(np.full(2, 0.5**0.5))
+
+
+def test_a_semismooth_round_that_fails_is_followed_by_one_with_a_stronger_pull(monkeypatch):
+    sigmas = []
+
+    def failing(round_):
+        sigmas.append(round_.sigma)
+        round_.taken = 1
+        yield from ()
+        return False
+
+    monkeypatch.setattr(semismooth._Round, "newton", failing)
+    inclusion = Inclusion(form_of(Problem.affine(np.eye(2), [1, 1]))[0].model)
+    start = inclusion.at(np.zeros(2))
+    list(semismooth._proximal_loop(inclusion, start, Approach(True, False), 1e-6, 4))
+    assert len(sigmas) == 4
+    assert (np.diff(sigmas) > 0).all()
