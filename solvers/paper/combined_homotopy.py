@@ -154,7 +154,7 @@ class Homotopy:
     def _gather(self, values: Vector) -> Vector:
         """Sum one number for each limit into one for each variable and row."""
         total = np.bincount(self._index, values, self.n + self.model.m)
-        return total.astype(float, copy=False)
+        return total if values.size else total.astype(float)
 
     def _pull_back(self, x: Vector, signed: Vector) -> Vector:
         """∇g v, for signed = _gather(sign · v). Bounds never become matrix rows."""
@@ -172,8 +172,8 @@ class Linearisation:
     def __init__(self, homotopy: Homotopy, point: PathPoint) -> None:
         self.homotopy, self.point = homotopy, point
         model, n, mu = homotopy.model, homotopy.n, point.mu
-        self._ratio = point.y / point.g
-        weights = -homotopy._gather(self._ratio)
+        ratio = point.y / point.g
+        weights, self._signed_ratio = -homotopy._gather(ratio), ratio * homotopy._sign
         self._J: Matrix = model.row_jac(point.x) if model.m else None
         B = None
         if model.m and (used := weights[n:] > 0).any():
@@ -194,7 +194,7 @@ class Linearisation:
         pulled = homotopy._pull_back(point.x, homotopy._gather(homotopy._sign * scaled))
         dx = self._factors.solve(add_to(r[:n].copy(), point.mu - 1, pulled))
         change = dx if self._J is None else np.concatenate([dx, self._J @ dx])
-        dy = scaled - self._ratio * homotopy._sign * change[homotopy._index]
+        dy = scaled - self._signed_ratio * change[homotopy._index]
         return np.concatenate([dx, dy])
 
     def sign(self) -> float:

@@ -1,5 +1,6 @@
 """Allgower and Georg's predictor–corrector on the paper's homotopy, by arclength."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from ..result import Iterate
 from .combined_homotopy import Homotopy, Linearisation, PathOptions, PathPoint, singular
 
 _STEP_RULES = ("corrected", "predicted")
+_ZERO, _ONE = np.zeros(1), np.ones(1)  # as Δμ; `np.append` takes several times as long
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,10 @@ def run(model: Model, options: EulerNewtonOptions) -> Iterator[Iterate]:
         yield homotopy.iterate(point, step)
         try:
             system = homotopy.linearise(point)
-            tangent = _kernel(homotopy, system) * system.sign() * orientation
+            tangent = _kernel(homotopy, system) * (system.sign() * orientation)
         except Singular:
             raise singular(point) from None
-        if previous is not None and tangent @ previous < TUNING.reversal:
+        if previous is not None and tangent.dot(previous) < TUNING.reversal:
             # The determinant changed sign on a straight stretch: another branch crosses here.
             tangent, orientation = -tangent, -orientation
         while not (attempt := _predict_and_correct(homotopy, point, h * tangent, options)):
@@ -71,8 +73,8 @@ def run(model: Model, options: EulerNewtonOptions) -> Iterator[Iterate]:
 
 def _kernel(homotopy: Homotopy, system: Linearisation) -> Vector:
     """The unit vector (Δw, Δμ) with DH·(Δw, Δμ) = 0 and Δμ > 0."""
-    direction = np.append(system.solve(-homotopy.H_mu(system.point)), 1.0)
-    return direction / np.linalg.norm(direction)
+    direction = np.concatenate([system.solve(-homotopy.H_mu(system.point)), _ONE])
+    return direction / math.sqrt(direction.dot(direction))
 
 
 def _moved(homotopy: Homotopy, point: PathPoint, move: Vector, radius: float) -> PathPoint | None:
@@ -91,10 +93,10 @@ def _predict_and_correct(
     try:
         system = homotopy.linearise(predicted)
         kernel = _kernel(homotopy, system)
-        newton = np.append(system.solve(-predicted.H), 0.0)
+        newton = np.concatenate([system.solve(-predicted.H), _ZERO])
     except Singular:
         return None
-    shortest = newton - (kernel @ newton) * kernel  # the Moore–Penrose step
+    shortest = newton - kernel.dot(newton) * kernel  # the Moore–Penrose step
     corrected = _moved(homotopy, predicted, shortest, np.inf if early else options.epsilon2)
     if corrected is None:
         return None

@@ -138,3 +138,16 @@ def test_a_long_chain_that_nothing_holds_is_unbounded():
     slopes = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(7999, 8000))
     result = solve(Problem.lcp(slopes.T @ slopes, -np.ones(8000)), max_iter=60)
     assert (result.status, result.diagnosis) == ("infeasible", "unbounded")
+
+
+def test_limits_that_stand_for_none_are_not_taken_for_the_units_of_x():
+    """Only the last row is violated at the start, and it tells how large x is."""
+    random = np.random.default_rng(0)
+    A, costs = np.vstack([random.random((60, 80)), np.ones(80)]), 1 + random.random(80)
+    for sign in (1, -1):
+        sides = np.sort(sign * np.array([[-inf] * 60 + [1], [1e12] * 60 + [inf]]), axis=0)
+        rows = LinearConstraint(sign * A, *sides)
+        problem = Problem.affine(np.zeros((80, 80)), costs, lb=0, constraints=rows)
+        result = solve(problem, "interior-point")
+        assert costs @ result.x == pytest.approx(costs.min())
+        assert result.nfact <= 15
