@@ -166,7 +166,7 @@ class KKT:
     def iterate(self, point: Point, mu: float | None = None, step: float | None = None) -> Iterate:
         """The point for the driver. Its residual comes from G, which saves products with J."""
         model = self.model
-        if model.m and not model.is_restated and self.sides.folded is None:
+        if not model.is_restated and self.sides.folded is None:
             own = self.restore(point)
             violations = box_violations(own.z, own.G, *self._box)
             if self._row is None:
@@ -174,7 +174,7 @@ class KKT:
             else:  # A row is judged by the sum of its two multipliers.
                 rows = box_violations(model.c(own.x), -own.y, model.rows.lower, model.rows.upper)
                 residual = max(finite_norm(violations[: self.n]), finite_norm(rows))
-            if residual > model.tol:
+            if residual > model.tol or not model.m:
                 return Iterate(point.x, point.y, residual, mu, step)
         return model.iterate(point.x, point.y, mu, step)
 

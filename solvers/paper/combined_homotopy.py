@@ -69,10 +69,11 @@ class Homotopy:
         self.n = model.n
         cl, cu = row_limits(model)
         lower, upper = np.concatenate([model.lb, cl]), np.concatenate([model.ub, cu])
-        below = np.flatnonzero((lower > -np.inf) & (lower < upper))
-        above = np.flatnonzero((upper < np.inf) & (lower < upper))
+        is_open = lower < upper
+        below = (is_open & (lower > -np.inf)).nonzero()[0]
+        above = (is_open & (upper < np.inf)).nonzero()[0]
         self._index = np.concatenate([below, above])
-        self._sign = np.concatenate([-np.ones(below.size), np.ones(above.size)])
+        self._sign = np.array([-1.0, 1.0]).repeat([below.size, above.size])
         self._limit = np.concatenate([lower[below], upper[above]])
         y0 = vector(options.y0, "y0")
         limits = self._index.size
@@ -81,6 +82,7 @@ class Homotopy:
         self.x0 = interior_start(model)
         self.subspace = Subspace(model, self.x0)
         self._y0_g0 = y0 * self._g(self.x0)
+        self._lower_H_mu = -self._y0_g0
         self.beta0 = float(-self._y0_g0.max()) if y0.size else 1.0  # Lemma 1
         self.undefined = False  # whether F had no value at the last point that needed one
         start = self.at(np.concatenate([self.x0, y0]), 1.0)
@@ -123,7 +125,7 @@ class Homotopy:
 
     def H_mu(self, point: PathPoint) -> Vector:
         """∂H/∂μ."""
-        return np.concatenate([point.x - self.x0 - point.gradient, -self._y0_g0])
+        return np.concatenate([point.x - self.x0 - point.gradient, self._lower_H_mu])
 
     def linearise(self, point: PathPoint) -> "Linearisation":
         """∂H/∂w, factored. It is valid until the next call."""

@@ -36,14 +36,16 @@ def interior_start(model: Model) -> Vector:
 
     "Well inside" matters, because the cone's width is the smallest slack at the start.
     """
-    rows = model.rows
+    rows, x0 = model.rows, model.problem.x0
+    if not rows.m and ((model.lb < x0) & (x0 < model.ub)).all():
+        return x0.copy()
     if (curved := np.flatnonzero((rows.lower == rows.upper) & ~rows.linear)).size:
         raise Stop(
             Status.NOT_APPLICABLE,
             f"Constraint row {curved[0]} is a nonlinear equality, so X has no interior. "
             "Use method='auto'.",
         )
-    x0 = np.where(model.lb == model.ub, model.lb, model.problem.x0)
+    x0 = np.where(model.lb == model.ub, model.lb, x0)
     if _inside(model, x0, 0.0):
         return x0
     for margin in TUNING.margins:
@@ -64,6 +66,8 @@ def interior_start(model: Model) -> Vector:
 def row_limits(model: Model, margin: float = 0.0) -> tuple[Vector, Vector]:
     """The rows' limits, moved in by the margin. A constant inequality that holds has none."""
     rows = model.rows
+    if not rows.m:
+        return rows.lower, rows.upper
     if not rows.linear.any():
         return _shrunk(rows.lower, rows.upper, margin)
     x = model.start()

@@ -21,11 +21,11 @@ _MOST_DENSE = 200  # order of the projector, up to which sparse bookkeeping cost
 class Subspace:
     def __init__(self, model: Model, x: Vector) -> None:
         self.model = model
-        self.equalities = np.flatnonzero(model.rows.lower == model.rows.upper)
+        self.equalities = (model.rows.lower == model.rows.upper).nonzero()[0]
         movable = model.lb < model.ub
-        self.whole = bool(movable.all()) and not self.equalities.size
-        self.movable: Any = slice(None) if movable.all() else np.flatnonzero(movable)
-        self.size = int(movable.sum())
+        self.size = int(np.count_nonzero(movable))
+        self.whole = self.size == model.n and not self.equalities.size
+        self.movable: Any = slice(None) if self.size == model.n else np.flatnonzero(movable)
         if self.equalities.size and self.size:
             E: Matrix = sp.csr_array(model.row_jac(x))[self.equalities][:, self.movable]
             lengths = np.sqrt(E.multiply(E).sum(axis=1))
