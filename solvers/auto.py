@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..problems.sets.box import box_violations
 from .core.certificates import Divergence, refute
 from .core.jacobian import Jacobian
 from .core.kkt import KKT, Point
@@ -131,9 +132,8 @@ def _first_newton(kkt: KKT, start: Point) -> Stage | None:
 
 
 def _is_cold(kkt: KKT, start: Point, J: Jacobian) -> bool:
-    scaled = kkt.scaled(J.scales)
-    at = scaled.convert(start)
-    return norm(scaled.violations(at)) > TUNING.warm * norm(at.z)
+    z, lower, upper = (v / J.scales.column for v in (start.z, kkt.lower, kkt.upper))
+    return norm(box_violations(z, start.G * J.scales.row, lower, upper)) > TUNING.warm * norm(z)
 
 
 def _has_cheap_pivots(J: Jacobian) -> bool:

@@ -23,6 +23,7 @@ from .measuring import SHIFT, Bench, Build, Entrant, from_arrays, in_turns, shif
 
 _TOL, _LIMIT = 1e-6, 20
 _QUICK = 0.5  # seconds; quicker solves are repeated, and their median counts
+_RIVALS = {"piqp": False, "piqp loosened": True}  # as a peer, and with the best tolerances here
 
 
 def _data() -> Path | None:
@@ -36,10 +37,10 @@ def _within_limit(seconds: float) -> float:
     return seconds if seconds <= _LIMIT else inf
 
 
-def _piqp(build: Build) -> float:
+def _piqp(build: Build, loose: bool = False) -> float:
     """Called directly, so that PIQP pays for neither our driver nor our verdict."""
     problem, began = build(), time.process_time()
-    answer = PEERS["piqp"].load()(problem, _TOL)
+    answer = PEERS["piqp"].load()(problem, _TOL, loose=loose)
     seconds = time.process_time() - began
     return seconds if problem.residual(answer.x, answer.multipliers) <= _TOL else inf
 
@@ -65,26 +66,25 @@ def qps(bench: Bench) -> None:
     times = {}
     for name in bench.chosen(files):
         build = from_arrays(read(files[name]))
-        entrants = {
-            "auto": partial(timed, build, "auto", _TOL, _LIMIT),
-            "piqp": partial(_piqp, build),
-        }
-        if not _ends_in_time(entrants["piqp"]):
-            entrants["piqp"] = lambda: inf
+        entrants: dict[str, Entrant] = {"auto": partial(timed, build, "auto", _TOL, _LIMIT)}
+        for rival, loose in _RIVALS.items():
+            entrant = partial(_piqp, build, loose)
+            entrants[rival] = entrant if _ends_in_time(entrant) else lambda: inf
         first = in_turns(entrants, 1)
         first |= in_turns({s: entrants[s] for s, seconds in first.items() if seconds < _QUICK}, 3)
         times[name] = t = bench.record(name, {s: _within_limit(v) for s, v in first.items()})
-        print(f"  {name}: auto {t['auto']:.3g} s, piqp {t['piqp']:.3g} s")
-    for solver in ("auto", "piqp"):
+        print(f"  {name}: " + ", ".join(f"{key} {seconds:.3g} s" for key, seconds in t.items()))
+    for solver in ("auto", *_RIVALS):
         _count(solver, {name: t[solver] for name, t in times.items()})
-    if both := [t for t in times.values() if max(t.values()) < inf]:
-        ours, theirs = ([t[solver] for t in both] for solver in ("auto", "piqp"))
-        print(
-            f"  On the {len(both)} that both solve, auto's time over PIQP's is "
-            f"{np.exp(np.log(np.divide(ours, theirs)).mean()):.2f} in the geometric mean, "
-            f"{shifted_mean(ours) / shifted_mean(theirs):.2f} with a shift of {SHIFT} s, and "
-            f"{sum(ours) / sum(theirs):.2f} in total."
-        )
+    for rival in _RIVALS:
+        if both := [(t["auto"], t[rival]) for t in times.values() if t["auto"] + t[rival] < inf]:
+            ours, theirs = np.transpose(both)
+            print(
+                f"  On the {len(both)} that both solve, auto's time over that of {rival} is "
+                f"{np.exp(np.log(ours / theirs).mean()):.2f} in the geometric mean, "
+                f"{shifted_mean(ours) / shifted_mean(theirs):.2f} with a shift of {SHIFT} s, and "
+                f"{sum(ours) / sum(theirs):.2f} in total."
+            )
 
 
 def _count(title: str, times: dict[str, float]) -> None:

@@ -17,8 +17,11 @@ from .second_run import until_verified
 _library: Any = piqp
 
 
-def solve(problem: Problem, tol: float, exactly: int | None = None) -> Answer:
-    """With `exactly`, PIQP takes that many iterations, whatever its own test says."""
+def solve(problem: Problem, tol: float, exactly: int | None = None, loose: bool = False) -> Answer:
+    """With `exactly`, PIQP takes that many iterations, whatever its own test says.
+
+    `loose` tolerances are quicker on the Maros–Mészáros QPs, and slower on degenerate problems.
+    """
     M, q, A = needs.quadratic(problem)
     lower, upper = problem.rows.lower, problem.rows.upper
     sparse = _is_sparse(M, A)
@@ -39,8 +42,8 @@ def solve(problem: Problem, tol: float, exactly: int | None = None) -> Answer:
         settings = solver.settings
         if iterations is None:
             # The relative tolerances only keep the others from asking for less than rounding.
-            settings.eps_abs, settings.eps_rel = tol / 1e4, 1e-14
-            settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = tol / 1e4, 1e-15
+            settings.eps_abs = settings.eps_duality_gap_abs = tol / (1e2 if loose else 1e4)
+            settings.eps_rel, settings.eps_duality_gap_rel = 1e-14, 1e-12 if loose else 1e-15
         else:
             settings.eps_abs = settings.eps_duality_gap_abs = 1e-300  # it refuses 0
             settings.eps_rel = settings.eps_duality_gap_rel = 0.0
