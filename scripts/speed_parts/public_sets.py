@@ -23,7 +23,6 @@ from .measuring import SHIFT, Bench, Build, Entrant, from_arrays, in_turns, shif
 
 _TOL, _LIMIT = 1e-6, 20
 _QUICK = 0.5  # seconds; quicker solves are repeated, and their median counts
-_RIVALS = {"piqp": False, "piqp loosened": True}  # as a peer, and with the best tolerances here
 
 
 def _data() -> Path | None:
@@ -37,7 +36,7 @@ def _within_limit(seconds: float) -> float:
     return seconds if seconds <= _LIMIT else inf
 
 
-def _piqp(build: Build, loose: bool = False) -> float:
+def _piqp(build: Build, loose: bool) -> float:
     """Called directly, so that PIQP pays for neither our driver nor our verdict."""
     problem, began = build(), time.process_time()
     answer = PEERS["piqp"].load()(problem, _TOL, loose=loose)
@@ -63,28 +62,37 @@ def qps(bench: Bench) -> None:
     if not (data := _data()):
         return
     files = {file.stem: file for file in sorted(data.glob("maros-meszaros*/*.mat"))}
+    _against_piqp(bench, files, "", loose=False)
+    print("The same, with the tolerances at which PIQP is quickest on them")
+    _against_piqp(bench, files, ", loosened", loose=True)
+
+
+def _against_piqp(bench: Bench, files: dict[str, Path], suffix: str, loose: bool) -> None:
+    """One race for each set-up, or PIQP would find the processor's caches warmer than we do."""
     times = {}
     for name in bench.chosen(files):
         build = from_arrays(read(files[name]))
-        entrants: dict[str, Entrant] = {"auto": partial(timed, build, "auto", _TOL, _LIMIT)}
-        for rival, loose in _RIVALS.items():
-            entrant = partial(_piqp, build, loose)
-            entrants[rival] = entrant if _ends_in_time(entrant) else lambda: inf
+        entrants = {
+            "auto": partial(timed, build, "auto", _TOL, _LIMIT),
+            "piqp": partial(_piqp, build, loose),
+        }
+        if not _ends_in_time(entrants["piqp"]):
+            entrants["piqp"] = lambda: inf
         first = in_turns(entrants, 1)
         first |= in_turns({s: entrants[s] for s, seconds in first.items() if seconds < _QUICK}, 3)
-        times[name] = t = bench.record(name, {s: _within_limit(v) for s, v in first.items()})
-        print(f"  {name}: " + ", ".join(f"{key} {seconds:.3g} s" for key, seconds in t.items()))
-    for solver in ("auto", *_RIVALS):
+        times[name] = t = {s: _within_limit(v) for s, v in first.items()}
+        bench.record(name + suffix, t)
+        print(f"  {name}: auto {t['auto']:.3g} s, piqp {t['piqp']:.3g} s")
+    for solver in ("auto", "piqp"):
         _count(solver, {name: t[solver] for name, t in times.items()})
-    for rival in _RIVALS:
-        if both := [(t["auto"], t[rival]) for t in times.values() if t["auto"] + t[rival] < inf]:
-            ours, theirs = np.transpose(both)
-            print(
-                f"  On the {len(both)} that both solve, auto's time over that of {rival} is "
-                f"{np.exp(np.log(ours / theirs).mean()):.2f} in the geometric mean, "
-                f"{shifted_mean(ours) / shifted_mean(theirs):.2f} with a shift of {SHIFT} s, and "
-                f"{sum(ours) / sum(theirs):.2f} in total."
-            )
+    if both := [t for t in times.values() if max(t.values()) < inf]:
+        ours, theirs = ([t[solver] for t in both] for solver in ("auto", "piqp"))
+        print(
+            f"  On the {len(both)} that both solve, auto's time over PIQP's is "
+            f"{np.exp(np.log(np.divide(ours, theirs)).mean()):.2f} in the geometric mean, "
+            f"{shifted_mean(ours) / shifted_mean(theirs):.2f} with a shift of {SHIFT} s, and "
+            f"{sum(ours) / sum(theirs):.2f} in total."
+        )
 
 
 def _count(title: str, times: dict[str, float]) -> None:

@@ -76,7 +76,7 @@ class Backends:
     def operations(self) -> float:
         return self.pattern.n**3 if self.is_dense else self._survey.operations
 
-    @property
+    @functools.cached_property
     def is_heavy(self) -> bool:
         n = self.pattern.n
         return n > ALWAYS_LIGHT and self._survey.operations > _HEAVY * n
