@@ -156,7 +156,7 @@ class Homotopy:
     def _gather(self, values: Vector) -> Vector:
         """Sum one number for each limit into one for each variable and row."""
         total = np.bincount(self._index, values, self.n + self.model.m)
-        return total if values.size else total.astype(float)
+        return total.astype(float, copy=False)
 
     def _pull_back(self, x: Vector, signed: Vector) -> Vector:
         """∇g v, for signed = _gather(sign · v). Bounds never become matrix rows."""
