@@ -208,6 +208,15 @@ class Rows:
         """The m × n Jacobian of c, sparse if that of any constraint is."""
         return self._stack(x) if self._A is None else self._A
 
+    def limits_ahead(self, J: Matrix, direction: Vector, parallel: float) -> Mask:
+        """The rows whose tangents J near a finite limit in this direction, however far off it is.
+
+        A row whose slope is below the share `parallel` of its terms runs along the direction.
+        """
+        slope = J @ direction
+        runs_along = np.abs(slope) <= parallel * (abs(J) @ np.abs(direction))
+        return ~runs_along & np.isfinite(np.where(slope > 0, self.upper, self.lower))
+
     def hess(self, x: Vector, y: Vector, *, sparse: bool = False) -> Matrix | None:
         """Σ yᵢ∇²cᵢ(x) in the form asked for, or None where no curved row has a multiplier."""
         total, start = None, 0

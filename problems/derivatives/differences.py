@@ -161,6 +161,10 @@ class _Quotients:
         """For each entry, how far rounding can move a quotient with these steps."""
         return self.stencil.of_row(self.rounding(J)) / self.stencil.of_column(h)
 
+    def within_bounds(self, h: Vector) -> Vector:
+        """The steps, cut to half the room on the wider side."""
+        return np.minimum(h, np.maximum(self.ub - self.x, self.x - self.lb) / 2)
+
     def changes(self, h: Vector) -> bool:
         """Whether the function notices when all variables step at once."""
         moved = self._moved(self._sides(h)[0])
@@ -286,7 +290,7 @@ def _with_drowned_entries_mended(at: _Quotients, J: Vector, h: Vector) -> tuple[
             break
         drowned &= stencil.of_column(length * at.size > TUNING.cut * h) & (typical > 0)
         long = np.where(stencil.column_sums(drowned) > 0, length * at.size, 0.0)
-        long = np.minimum(long, np.maximum(at.ub - at.x, at.x - at.lb) / 2)
+        long = at.within_bounds(long)
         if not long.any():
             break
         far, half = at.second_order(long), at.second_order(long / 2)
@@ -306,7 +310,7 @@ def _lengthened_until_bent(at: _Quotients, h: Vector) -> Vector:
     for stretch in TUNING.stretches:
         if not is_open.any():
             break
-        long = is_open * np.minimum(stretch * h, np.maximum(at.ub - at.x, at.x - at.lb) / 2)
+        long = is_open * at.within_bounds(stretch * h)
         try:
             far, half, quarter = (at.first_order(long / k) for k in (1, 2, 4))
         except Exception:  # no solver asked for points so far off, so they may not fail the solve

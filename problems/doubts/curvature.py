@@ -14,6 +14,7 @@ from ..multipliers import best_multipliers
 from ..problem import Problem
 from ..residual import finite_norm
 from ..vectors import Mask, Matrix, Vector, absolute, in_form, irregular, times
+from . import falls
 from .probes import KnownJacobian, Probes
 
 lapack: Any = scipy.linalg.lapack
@@ -33,19 +34,8 @@ class CurvatureTuning:
     closed: float = 1e-5  # an eigenvalue of a prox's Jacobian below this is a differenced 0
     as_steep: float = 0.5  # of the lowest eigenvalue
     most_releases: int = 20  # rounds of fixing the bounds that a direction crosses
-    steps: tuple[float, ...] = (1e-1, 1e-2, 1e-3, 1e-4)  # tried on the objective, as shares of x
-    # On a ring of minimisers the residual leaves a faint negative curvature, which short steps
-    # would confirm. So a step of length t needs a curvature of `faint` / t² of the largest.
-    faint: float = 1e-9
-    confirmed: float = 0.5  # the share of the predicted fall that the objective must show
-    rounding: float = 1e-13  # of the objective's value
-    multiplier_error: float = 1e-3  # the share of y that may be wrong in a point without doubt
     most_passes: int = 10  # of scaling; each halves the number of decades by which a row is off
     even: float = 0.1  # the least size of a row that needs no further pass
-    # Where x is 0 its size is a guess, so steps of every length are tried in the end.
-    decades: int = 12
-    unexplained: float = 1e4  # Their fall must be this many times what the residual could cause,
-    astray: float = 1e-2  # and they may leave a row by this share of its terms.
 
 
 TUNING = CurvatureTuning()
@@ -77,7 +67,7 @@ def downhill_direction(probes: Probes, tol: float, known: KnownJacobian | None) 
         free &= np.abs(probes.gradient) <= probes.gap + tol
     if np.count_nonzero(free) <= TUNING.most_projected:
         return _in_critical_cone(probes, H, free, tol)
-    return None if probes.y.size else _confirmed(probes, H, rough * (probes.gap > tol))
+    return None if probes.y.size else falls.confirmed(probes, H, rough * (probes.gap > tol))
 
 
 def _hessian(probes: Probes, known: KnownJacobian | None) -> Matrix | None:
@@ -185,8 +175,8 @@ def _on_curved_domain(probes: Probes, H: Matrix, tol: float) -> Vector | None:
         return None
     whole = largest * basis @ reduced @ basis.T
     for direction in (basis @ found, -basis @ found):
-        inward = problem.domain.prox(x + TUNING.steps[-1] * size * direction, 1 / largest) - x
-        if (step := _confirmed(probes, whole, direction if is_pushed else inward)) is not None:
+        inward = problem.domain.prox(x + falls.TUNING.steps[-1] * size * direction, 1 / largest) - x
+        if (step := falls.confirmed(probes, whole, direction if is_pushed else inward)) is not None:
             return step
     return None
 
@@ -220,7 +210,7 @@ def _in_critical_cone(probes: Probes, H: Matrix, free: Mask, tol: float) -> Vect
         if (found := _lowest_direction(scaled, outward, holds[active], first_sign)) is not None:
             direction = np.zeros(problem.n)
             direction[keep] = scale * found
-            if (confirmed := _confirmed(probes, H, direction)) is not None:
+            if (confirmed := falls.confirmed(probes, H, direction)) is not None:
                 return confirmed
     return None
 
@@ -257,68 +247,3 @@ def _lowest_direction(H: Matrix, outward: Matrix, fixed: Mask, sign: int) -> Vec
                     return turn * direction
         fixed = fixed | (sign * crossing > TUNING.flat)
     return None
-
-
-def _confirmed(probes: Probes, H: Matrix, direction: Vector) -> Vector | None:
-    """The direction, scaled to a step along which the Lagrangian falls as predicted."""
-    x, size = probes.x, np.maximum(np.abs(probes.x), probes.unit)
-    if not direction.any():
-        return None
-    direction = direction / np.abs(direction / size).max()
-    curvature = direction @ (H @ direction)
-    largest = (size * (direction != 0) * (abs(H) @ size)).max()
-    is_quadratic = probes.problem.M is not None and probes.problem.rows.is_linear
-    here = lagrangian(probes, x)
-    for t in TUNING.steps:
-        if not curvature < (0 if is_quadratic else -TUNING.faint / t**2 * largest):
-            break
-        step = probes.inside(x + t * direction) - x
-        fall = sure_fall(probes, here, step)
-        predicted = -curvature * t * t / 2
-        if fall > max(TUNING.confirmed * predicted, TUNING.rounding * abs(here)):
-            return step
-    return _confirmed_in_any_units(probes, H, direction, here)
-
-
-def _confirmed_in_any_units(
-    probes: Probes, H: Matrix, direction: Vector, here: float
-) -> Vector | None:
-    """The longest step of any size whose fall is as predicted, and far more than Σ gᵢ²/|Hᵢᵢ|."""
-    x, at, curvature = probes.x, probes.at, direction @ (H @ direction)
-    diagonal = np.abs(H.diagonal())
-    left = np.fmin(np.abs(probes.gradient), probes.gap * diagonal)
-    explained = (left**2 / np.where(diagonal > 0, diagonal, 1.0)).sum()
-    least = max(TUNING.unexplained * explained, TUNING.rounding * abs(here))
-    for t in np.logspace(TUNING.decades, -TUNING.decades, 2 * TUNING.decades + 1):
-        if not (predicted := -curvature * t * t / 2) > least:
-            break
-        step = probes.inside(x + t * direction) - x
-        if probes.y.size:
-            c, size = probes.c(x + step), absolute(at.J)
-            room = times(size, TUNING.astray * np.abs(x) + TUNING.flat * np.abs(step))
-            if not (np.maximum(at.cl - c, c - at.cu) <= room).all():
-                continue
-        fall = sure_fall(probes, here, step)
-        if abs(fall - predicted) < TUNING.confirmed * predicted:
-            return step
-    return None
-
-
-def sure_fall(probes: Probes, here: float, step: Vector) -> float:
-    """The fall of the Lagrangian from its value `here`, or 0 if an error in y could cause it."""
-    end, at = probes.x + step, probes.at
-    fall = here - lagrangian(probes, end)
-    if probes.problem.rows.is_linear:
-        return fall
-    bends = np.abs(probes.c(end) - at.c - times(at.J, step))
-    return fall if fall > TUNING.multiplier_error * np.abs(probes.y).dot(bends) else 0.0
-
-
-def lagrangian(probes: Probes, x: Vector) -> float:
-    """f(x) + y·c(x) and the domain's penalty, or NaN where it is undefined."""
-    objective: Any = probes.problem.objective
-    try:
-        value = float(np.asarray(objective(x.copy())).item()) + probes.problem.domain.penalty(x)
-    except Exception:
-        return np.nan
-    return value + float(probes.y @ (probes.c(x) - probes.at.c)) if probes.y.size else value

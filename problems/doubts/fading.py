@@ -77,9 +77,8 @@ def _rows_stop(probes: Probes, outward: Vector) -> bool:
     at, c = probes.at, probes.c(probes.x + TUNING.further[-1] * outward)
     is_left = (c < np.minimum(at.cl, at.c)) | (c > np.maximum(at.cu, at.c))
     # A linear row is met in the end, however far off its limit is.
-    slope = np.where(probes.problem.rows.linear, at.J @ outward, 0.0)
-    is_ahead = np.isfinite(np.where(slope > 0, at.cu, at.cl))
-    is_ahead &= np.abs(slope) > TUNING.rounding * (abs(at.J) @ np.abs(outward))
+    rows = probes.problem.rows
+    is_ahead = rows.linear & rows.limits_ahead(at.J, outward, TUNING.rounding)
     return bool((is_left | is_ahead).any())
 
 

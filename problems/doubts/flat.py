@@ -6,7 +6,7 @@ Derivatives cannot tell such a point from a minimiser, so the objective's values
 import numpy as np
 
 from ..vectors import Vector, irregular
-from .curvature import TUNING, lagrangian, sure_fall
+from .falls import TUNING, lagrangian, sure_fall
 from .probes import Probes
 
 _LONG, _SHORT = 1e-1, 1e-2  # steps, as shares of x, at which the objective must be lower

@@ -60,10 +60,7 @@ def _alpha(scales: Scales, kkt: KKT, point: Point, J: Jacobian) -> float:
     size = _modest(needed) or _modest(G[n:]) or _modest(widths)
     force = max(most_dual, curvature * size)
     if not size > _LOPSIDED * force > 0:
-        size, force = (
-            max(most_primal, _quantile(widths, 0.5)),
-            _modest(dual),
-        )
+        size, force = max(most_primal, _quantile(widths, 0.5)), _modest(dual)
         if not force > _LOPSIDED * size > 0:
             return 1.0
     return float(power_of_two(np.sqrt(size / force)))

@@ -40,7 +40,7 @@ class Divergence:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model, self._count, self._sizes = model, 0, (0.0, 0.0)
+        self._model, self._count, self._sizes = model, 0, (np.inf, np.inf)
 
     def refute(self, x: Vector, y: Vector) -> str | None:
         """Why there is no solution, if this iterate shows it. Call it with each in turn."""
@@ -49,7 +49,7 @@ class Divergence:
         if self._count < _FIRST_TRIED or not self._is_large or model.stated in model.budget.proofs:
             return None
         before, self._sizes, cause = self._sizes, (norm(x), norm(y)), None
-        if self._count > _FIRST_TRIED and self._sizes[1] > _GROWTH * before[1]:
+        if self._sizes[1] > _GROWTH * before[1]:
             found = self._rows.certificate(y[problem.rows.linear], model.tol)
             cause = _empty_rows(problem, model.stated, found, model.tol)
         is_affine = problem.M is not None and problem.rows.is_linear

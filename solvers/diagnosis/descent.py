@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ...problems.doubts.curvature import lagrangian
+from ...problems.doubts.falls import lagrangian
 from ...problems.doubts.probes import Probes
 from ...problems.problem import Problem
 from ...problems.undefined import or_nan

@@ -104,14 +104,9 @@ def _pushes_without_end(problem: Problem, x: Vector, direction: Vector, tol: flo
 
 def _has_limit_ahead(problem: Problem, x: Vector, direction: Vector) -> bool:
     """Whether the ray nears a bound or a row's limit, which may lie beyond all samples."""
-    rows, J = problem.rows, problem.rows.jac(x)
-    slope = J @ direction
-    slope[np.abs(slope) <= TUNING.parallel * (abs(J) @ np.abs(direction))] = 0.0
-    moves = np.append(direction * (np.abs(direction) > TUNING.rounding), slope)
-    ahead = np.where(
-        moves > 0, np.append(problem.ub, rows.upper), np.append(problem.lb, rows.lower)
-    )
-    return bool(np.isfinite(ahead[moves != 0]).any())
+    rows, bounds = problem.rows, np.where(direction > 0, problem.ub, problem.lb)
+    nears_bound = np.isfinite(bounds[np.abs(direction) > TUNING.rounding]).any()
+    return bool(nears_bound or rows.limits_ahead(rows.jac(x), direction, TUNING.parallel).any())
 
 
 def _inside(problem: Problem, x: Vector) -> Vector:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from ...problems.problem import Problem
-from ...problems.vectors import Mask, Vector, in_form
+from ...problems.vectors import Vector, in_form
 from ..core.model import Model
 from ..result import Cause, Stop
 from .rays import sampled_push
@@ -69,20 +69,12 @@ def endless_curve(model: Model, x: Vector) -> Cause | None:
     runs = end > TUNING.runaway * before
     if (last[1:] < TUNING.steady * last[:-1]).any() or not (end > TUNING.far * first).any():
         return None
-    if not (runs.any() and is_endless[runs].all()) or _row_is_ahead(
-        problem, points[-2], points[-1], runs
-    ):
+    if not (runs.any() and is_endless[runs].all()):
+        return None
+    rows, move = problem.rows, (points[-1] - points[-2]) * runs
+    if rows.limits_ahead(rows.jac(points[-1]), move, TUNING.parallel)[rows.linear].any():
         return None
     return sampled_push(problem, runs.astype(float))
-
-
-def _row_is_ahead(problem: Problem, x: Vector, z: Vector, runs: Mask) -> bool:
-    """Whether the variables that run approach the limit of a linear row, however far off it is."""
-    rows, move = problem.rows, (z - x) * runs
-    J = rows.jac(z)
-    slope = J @ move
-    nears = rows.linear & (np.abs(slope) > TUNING.parallel * (abs(J) @ np.abs(move)))
-    return bool(np.isfinite(np.where(slope > 0, rows.upper, rows.lower)[nears]).any())
 
 
 def _lowest_in_box(problem: Problem, x: Vector) -> Vector:

@@ -73,10 +73,8 @@ class Limits:
 
     def state(self, point: Point, s: Vector, a: Vector) -> State:
         mu = float(s.dot(a)) / max(s.size, 1)
-        return State(point, s, a, s * a, mu, self.infeasibility(point, a))
-
-    def infeasibility(self, point: Point, a: Vector) -> float:
-        return norm(point.G - (a if self._orthant else self.gather(self.sign * a)))
+        pull = a if self._orthant else self.gather(self.sign * a)
+        return State(point, s, a, s * a, mu, norm(point.G - pull))
 
 
 class NewtonSystem:

@@ -287,12 +287,8 @@ def _step(
     step = min(1.0, TUNING.to_boundary * d.longest)
     for _ in range(TUNING.trials):
         s, a = now.s * (1 + step * d.ds), now.a * (1 + step * d.da)
-        products = s * a
-        mu = float(s.dot(a)) / max(s.size, 1)
-        if _is_balanced(products, mu, now.products) and (
-            point := kkt.at(now.point.z + step * d.dz)
-        ):
-            new = State(point, s, a, products, mu, limits.infeasibility(point, a))
+        if _is_balanced(s, a, now.products) and (point := kkt.at(now.point.z + step * d.dz)):
+            new = limits.state(point, s, a)
             allowed = max((1 - step / 10) * now.infeasibility, ratio * new.mu)
             if kkt.affine or new.infeasibility <= allowed:
                 return new, step
@@ -300,12 +296,13 @@ def _step(
     return None
 
 
-def _is_balanced(products: Vector, mu: float, before: Vector) -> bool:
+def _is_balanced(s: Vector, a: Vector, before: Vector) -> bool:
     """Whether the least product is a fair share of their mean, or at least not much worse."""
-    if not products.size:
+    if not s.size:
         return True
+    products = s * a
     least = products[products.argmin()]
-    return bool(least >= TUNING.balance * mu or least >= before.min() / 2)
+    return bool(least >= TUNING.balance * s.dot(a) / s.size or least >= before.min() / 2)
 
 
 def _finish(kkt: KKT, limits: Limits, point: Point, J: Jacobian, active: Mask) -> Iterator[Iterate]:

@@ -1,6 +1,5 @@
 """Allgower and Georg's predictor–corrector on the paper's homotopy, by arclength."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from ...problems.checks import require_between
 from ...problems.spelling import unknown
 from ...problems.vectors import Vector
 from ..core.model import Model
-from ..linalg.factors import Singular
+from ..linalg.factors import Singular, norm
 from ..result import Iterate
 from .combined_homotopy import Homotopy, Linearisation, PathOptions, PathPoint, singular
 
@@ -74,7 +73,7 @@ def run(model: Model, options: EulerNewtonOptions) -> Iterator[Iterate]:
 def _kernel(homotopy: Homotopy, system: Linearisation) -> Vector:
     """The unit vector (Δw, Δμ) with DH·(Δw, Δμ) = 0 and Δμ > 0."""
     direction = np.concatenate([system.solve(-homotopy.H_mu(system.point)), _ONE])
-    return direction / math.sqrt(direction.dot(direction))
+    return direction / norm(direction)
 
 
 def _moved(homotopy: Homotopy, point: PathPoint, move: Vector, radius: float) -> PathPoint | None:

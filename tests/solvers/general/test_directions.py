@@ -197,10 +197,10 @@ def test_dense_pivots_that_change_little_reuse_the_factors(skew):
 
 def test_a_step_may_keep_a_product_small_but_not_make_it_much_smaller():
     tiny = interior_point.TUNING.balance / 100
-    before = np.array([1, tiny])
-    assert interior_point._is_balanced(np.array([1e-9, 2e-9]), 1.5e-9, np.ones(2))
-    assert interior_point._is_balanced(np.array([1, 0.9 * tiny]), 0.5, before)
-    assert not interior_point._is_balanced(np.array([1, 0.1 * tiny]), 0.5, before)
+    s, before = np.array([2, 0.5]), np.array([1, tiny])
+    assert interior_point._is_balanced(s, np.array([1e-9, 2e-9]) / s, np.ones(2))
+    assert interior_point._is_balanced(s, np.array([1, 0.9 * tiny]) / s, before)
+    assert not interior_point._is_balanced(s, np.array([1, 0.1 * tiny]) / s, before)
 
 
 @pytest.mark.parametrize("how", ["factored", "gmres", "without-a-matrix"])
